@@ -37,20 +37,21 @@ def keep_on_disk(folder: Path) -> None:
         warnings.filterwarnings("ignore", message="Error (reading|writing) persistent compilation cache")
 
 
+def source_digest(*folders: Path) -> str:
+    """Changes when any module or TOML file under these folders is edited, added or moved."""
+    digest = hashlib.sha256()
+    for folder in folders:
+        for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.toml")]):
+            content = path.read_bytes()
+            digest.update(f"{path.relative_to(folder).as_posix()} {len(content)}".encode() + content)
+    return digest.hexdigest()
+
+
 @cache
 def _code() -> str:
-    """Changes with any source that a program could have been traced from."""
-    digest = hashlib.sha256(
-        f"{jax.__version__} {importlib.metadata.version('numpyro')} {jax.default_backend()}".encode()
-    )
-    sources = [
-        path
-        for layer in ("physics", "forward", "inference", "budgets", "designs")
-        for path in (PACKAGE / layer).glob("*.py")
-    ]
-    for path in sorted([*sources, *shipped("models").rglob("*.toml")]):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+    """Changes with anything that a program could have been traced from."""
+    libraries = jax.__version__, importlib.metadata.version("numpyro"), jax.default_backend()
+    return f"{libraries} {source_digest(PACKAGE, shipped('models'))}"
 
 
 def _through_disk(jitted: Any, shapes: list[Any], path: Path) -> Any:
