@@ -26,11 +26,12 @@ from cosinfer.forward.definition import common
 from cosinfer.inference.carry import Carried, by_group, carry, from_priors
 from cosinfer.inference.drivers import part_for, read_drivers, with_drivers
 from cosinfer.inference.fit import as_posterior
+from cosinfer.inference.links import link_of, to_line
 from cosinfer.inference.part import Part
 from cosinfer.inference.plan import fixed_values, known_names, read_options
 from cosinfer.inference.priors import parse_prior
 from cosinfer.inference.settings import Settings, settings_from
-from cosinfer.inference.unknowns import Unknown, link_of, to_line
+from cosinfer.inference.unknowns import Unknown
 from cosinfer.physics.tortuosity import ALL
 
 _DRAWS, _DRAWS_A_PAIR, _MOST_POINTS = 200, 25, 5000
@@ -176,9 +177,9 @@ def _about_parameters(
     def table(runs: Any) -> pd.DataFrame:
         low, middle, high = np.quantile(alone.sd(runs), [0.1, 0.5, 0.9], axis=0)
         scales = [
-            {"log": "of ln (relative)", "identity": f"in {u.unit}", "logit": "of logit"}[
-                link_of(*u.scale_bounds)
-            ]
+            {"identity": f"in {u.unit}", "logit": "of logit"}.get(
+                link_of(*u.scale_bounds), "of ln (relative)"
+            )
             for u in unknowns
         ]
         frame = pd.DataFrame(

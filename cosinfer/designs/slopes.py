@@ -9,9 +9,10 @@ from jax import lax
 
 from cosinfer.forward.recipe import Recipe
 from cosinfer.inference.evaluator import Values, for_draws
+from cosinfer.inference.links import from_line, link_of
 from cosinfer.inference.part import Part
 from cosinfer.inference.programs import pad, padded_size, run
-from cosinfer.inference.unknowns import Unknown, from_line, link_of
+from cosinfer.inference.unknowns import Unknown
 
 
 def _slopes(

@@ -123,7 +123,7 @@ def from_priors(settings: Settings, given: Collection[str], total: int, rng: np.
             item.default is None and item.default_prior(model.gas_of(options))
         )
         if text and name not in constants:
-            unknowns[name] = unknown_for(name, item, text, item.bounds[0])
+            unknowns[name] = unknown_for(name, item, text)
     draws = {
         name: unknown.prior.quantile((rng.permutation(total) + 0.5) / total)
         for name, unknown in unknowns.items()

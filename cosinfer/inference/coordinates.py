@@ -17,8 +17,9 @@ from typing import Any
 
 import numpy as np
 
+from cosinfer.inference.links import from_line, link_of, log_normal_mass, squeeze, to_line
 from cosinfer.inference.priors import Prior, log_density
-from cosinfer.inference.unknowns import Draws, Unknown, from_line, link_of, to_line
+from cosinfer.inference.unknowns import Draws, Unknown
 
 _NO_KNEE = 100.0  # the knee's logarithm where there is none
 
@@ -72,6 +73,8 @@ def lay_out(unknowns: list[Unknown]) -> tuple[tuple[Block, ...], dict[str, Any],
                 "pull": np.zeros(size),
                 "knee": np.full(size, np.inf),
             }
+            if limits := unknown.limits_on_line(fitted=True):
+                tuning[unknown.name]["limits"] = np.array(np.broadcast_arrays(*limits))
             lines += [(0.0, 1.0), _on_line(unknown.spread), *[(0.0, 1.0)] * size]
         else:
             lines += [_on_line(unknown.prior)] * max(size, 1)
@@ -89,6 +92,8 @@ def _bounded(form: tuple[str, str], numbers: Any, u: Any, xp: Any) -> tuple[Any,
             from_line(link, u, low, high, xp),
             xp.log(high - low) - xp.logaddexp(0.0, u) - xp.logaddexp(0.0, -u),
         )
+    elif link == "negative log":
+        x, jacobian = from_line(link, u, low, high, xp), -u
     else:
         x, jacobian = u, 0.0
     return x, log_density(family, x, a, b, xp) - log_mass + jacobian
@@ -109,6 +114,10 @@ def _pooled(block: Block, tuning: dict[str, Any], u: Any, xp: Any) -> tuple[Draw
     beyond = xp.maximum(middle + spread * standard - tuning["knee"], 0.0)
     standard -= (beyond - xp.log1p(beyond)) / spread
     jacobian = xp.sum(xp.log(kept) / 2 - xp.log1p(beyond)) - xp.log(weight) / 2
+    if "limits" in tuning:
+        lowest, highest = (tuning["limits"] - middle) / spread
+        standard, slope = squeeze(standard, lowest, highest, xp.sqrt(kept), xp)
+        jacobian += xp.sum(slope - log_normal_mass(lowest, highest, xp))
     total += density + jacobian - xp.sum(standard**2 + math.log(2 * math.pi)) / 2
     values = from_line(str(block.scale), middle + spread * standard, low, high, xp)
     return {block.name: values, f"{block.name}_median": median, f"{block.name}_spread": spread}, total

@@ -10,7 +10,6 @@ import numpyro.distributions as dist
 from cosinfer.inference.density import Density, log_likelihood
 from cosinfer.inference.plan import Plan
 from cosinfer.inference.priors import Prior
-from cosinfer.inference.unknowns import from_line, link_of, to_line
 from cosinfer.physics.slab import require_float64
 
 
@@ -40,13 +39,10 @@ def as_numpyro(plan: Plan) -> Callable[[], None]:
                     name, _distribution(prior).expand(() if unknown.spread else shape).to_event()
                 )
             if unknown.spread:
-                link, bounds = link_of(*unknown.scale_bounds), unknown.scale_bounds
                 standard = numpyro.sample(f"{unknown.name}_standard", dist.Normal().expand(shape).to_event())
-                line = (
-                    to_line(link, draw[unknown.typical], *bounds, jnp)
-                    + draw[f"{unknown.name}_spread"] * standard
-                )
-                draw[unknown.name] = numpyro.deterministic(unknown.name, from_line(link, line, *bounds, jnp))
+                arrays = {name: jnp.asarray(value) for name, value in draw.items()}
+                values = unknown.in_groups(arrays, standard, True, jnp)
+                draw[unknown.name] = numpyro.deterministic(unknown.name, values)
         numpyro.factor("observations", log_likelihood(density.form, density.data, draw))
 
     return model

@@ -8,8 +8,9 @@ from scipy.special import softmax
 from cosinfer.base.errors import listing
 from cosinfer.forward.definition import sensors
 from cosinfer.inference.diagnostics import check
+from cosinfer.inference.links import link_of, to_line
 from cosinfer.inference.plan import Plan
-from cosinfer.inference.unknowns import Draws, link_of, log_prior, to_line
+from cosinfer.inference.unknowns import Draws, log_prior
 
 _LITTLE_LEARNT = 1.5  # times narrower than the prior
 # The threshold of Kallioinen et al. (2024). A long tail can pass it while the interval stays put,

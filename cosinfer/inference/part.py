@@ -35,7 +35,7 @@ class Part:
     warnings: list[str]
     rows: Values = field(default_factory=dict)  # for `setups.observe`
     left_out: dict[str, int] = field(default_factory=dict)
-    least_porosity: float = 0.0  # the highest moisture
+    moisture: Any = 0.0  # the highest of each row, which no porosity can be below
     unknowns: dict[str, str] = field(default_factory=dict)  # its name for an inferred value: the fit's name
 
     @property
@@ -295,7 +295,7 @@ def make_part(
     )
     part.frame = part.conditions = frame[exclusions.kept]
     part.rows = {name: part.frame[name].to_numpy(float) for name in per_row}
-    part.left_out, part.least_porosity = exclusions.counts(), float(moisture[exclusions.kept].max())
+    part.left_out, part.moisture = exclusions.counts(), moisture[exclusions.kept]
     _share_conditions(part, drivers, frame[driving], constants.get("mixing_ratio", GASES[gas].mixing_ratio))
     if np.isfinite(part.values().get("depth", 0.0)).all():
         needed.recipe = needed.recipe.with_options(finite=True)

@@ -14,6 +14,7 @@ from cosinfer.data.options import ReadOptions
 from cosinfer.data.table import Table, constant, load, split_constants
 from cosinfer.data.vocabulary import column, columns
 from cosinfer.forward.definition import Definition, Input, common, definition, sensor
+from cosinfer.inference.links import link_of
 from cosinfer.inference.part import Part, make_part
 from cosinfer.inference.priors import Prior, parse_prior
 from cosinfer.inference.rows import natural_order
@@ -160,13 +161,30 @@ def bounded_prior(name: str, text: str, bounds: tuple[float, float]) -> Prior:
     return prior.within(*bounds)
 
 
-def unknown_for(name: str, item: Input, prior: str, low: float) -> Unknown:
-    """`item` as an unknown that is never below `low`."""
-    scale = (-math.inf, math.inf) if low < 0 else (low, item.bounds[1])
-    cut = bounded_prior(name, prior, (low, item.bounds[1]))
+def unknown_for(name: str, item: Input, prior: str) -> Unknown:
+    low, high = item.bounds
+    # What can have either sign, or reaches up to zero from a finite bound, varies on its own scale.
+    signed = low < 0 and not (low == -math.inf and high <= 0)
     return Unknown(
-        name, cut, item.unit, item.about, role=item.role, published=tuple(item.published), scale_bounds=scale
+        name,
+        bounded_prior(name, prior, item.bounds),
+        item.unit,
+        item.about,
+        role=item.role,
+        published=tuple(item.published),
+        scale_bounds=(-math.inf, math.inf) if signed else item.bounds,
+        limits=item.bounds if signed and item.bounds != (-math.inf, math.inf) else None,
     )
+
+
+def _above_moisture(porosity: Unknown, parts: list[Part], text: str) -> Unknown:
+    """An inferred porosity is at least the moisture of the rows that it stands for."""
+    parts = [part for part in parts if "porosity" in part.unknowns]
+    if porosity.spread:
+        wettest = pd.concat(pd.Series(part.moisture, part.frame["group"]) for part in parts).groupby(level=0)
+        return replace(porosity, floors=tuple(wettest.max().reindex(porosity.labels, fill_value=0.0)))
+    bounds = max(float(part.moisture.max()) for part in parts), porosity.scale_bounds[1]
+    return replace(porosity, prior=bounded_prior("porosity", text, bounds), scale_bounds=bounds)
 
 
 def _noise_inputs(part: Part, gas: str) -> dict[str, Input]:
@@ -202,14 +220,13 @@ def _find_unknowns(
             if text is None and item.default is not None:
                 part.constants[name] = item.default
             elif text := text or item.default_prior(gas):
-                low = max(p.least_porosity for p in parts) if name == "porosity" else item.bounds[0]
                 series = (
                     natural_order(part.frame["series"]) if name == "drift" and "series" in part.frame else []
                 )
                 part.constants.pop(name, None)
                 part.unknowns[name] = shown
                 unknowns[shown] = replace(
-                    unknown_for(shown, item, text, low),
+                    unknown_for(shown, item, text),
                     kind="noise" if name in noise else "parameter",
                     labels=tuple(series),
                     dimension=part.own("series") if series else "",
@@ -253,7 +270,9 @@ def _pool(
             "No capacity is inferred, so nothing would differ between groups. Name what does with --pool."
         )
     for name in names:
-        default = common().spread["absolute" if unknowns[name].scale_bounds[0] < 0 else "relative"]
+        default = common().spread[
+            "absolute" if link_of(*unknowns[name].scale_bounds) == "identity" else "relative"
+        ]
         spread = bounded_prior(f"{name}_spread", settings.prior.get(f"{name}_spread", default), (0, math.inf))
         unknowns[name] = replace(unknowns[name], spread=spread, labels=tuple(groups), dimension="group")
     return groups
@@ -294,6 +313,8 @@ def make_plan(
     gas = model.gas_of(options)
     unknowns, read = _find_unknowns(parts, settings.prior, known, model, gas)
     groups = _pool(unknowns, parts, settings, known)
+    if "porosity" in unknowns and "porosity" in settings.prior:
+        unknowns["porosity"] = _above_moisture(unknowns["porosity"], parts, settings.prior["porosity"])
     idle = {name for _, _, constants in tables for name in constants} | set(settings.prior)
     idle -= read | {"year"} | ({"mixing_ratio"} if not fitting else set())
     idle -= set(settings.prior) & {"start", *(f"{u.name}_spread" for u in unknowns.values() if u.spread)}

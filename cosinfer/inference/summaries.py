@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from cosinfer.inference.diagnostics import mixing
+from cosinfer.inference.links import link_of
 from cosinfer.inference.result import statistics
-from cosinfer.inference.unknowns import Draws, Unknown, link_of
+from cosinfer.inference.unknowns import Draws, Unknown
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 
@@ -39,7 +40,7 @@ def variables(unknowns: list[Unknown]) -> dict[str, dict[str, Any]]:
         if not unknown.spread:
             found[unknown.name] = own | labelled | {"prior": str(unknown.prior)}
             continue
-        scale = {"identity": "value", "log": "logarithm", "logit": "logit"}[link_of(*unknown.scale_bounds)]
+        scale = {"identity": "value", "logit": "logit"}.get(link_of(*unknown.scale_bounds), "logarithm")
         spread = {
             "about": f"sd of its {scale} between groups",
             "unit": unknown.unit if scale == "value" else "1",

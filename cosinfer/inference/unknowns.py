@@ -6,27 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from cosinfer.inference.links import cut_normal, from_line, link_of, to_line
 from cosinfer.inference.priors import Prior
 
 Draws = dict[str, Any]  # by variable name, draws first
 NOISE_NAMES = "sigma", "sigma_relative", "nu", "drift", "drift_time"
-
-
-def link_of(low: float, high: float) -> str:
-    return "identity" if low == -math.inf else "log" if high == math.inf else "logit"
-
-
-def to_line(link: str, x: Any, low: Any, high: Any, xp: Any = np) -> Any:
-    """A bounded value on the whole line."""
-    if link == "identity":
-        return x
-    return xp.log(x - low) - (xp.log(high - x) if link == "logit" else 0.0)
-
-
-def from_line(link: str, y: Any, low: Any, high: Any, xp: Any = np) -> Any:
-    if link == "identity":
-        return y
-    return low + (xp.exp(y) if link == "log" else (high - low) * xp.exp(-xp.logaddexp(0.0, -y)))
 
 
 @dataclass(frozen=True)
@@ -49,6 +33,20 @@ class Unknown:
     scale_bounds: tuple[float, float] = (0.0, math.inf)
     labels: tuple[str, ...] = ()  # of the groups or the series
     dimension: str = ""
+    limits: tuple[float, float] | None = None  # of any group, where they are narrower than its scale
+    floors: tuple[float, ...] = ()  # the least that each fitted group can be
+
+    def limits_on_line(self, fitted: bool) -> tuple[Any, Any] | None:
+        """The limits of the fitted groups, or of a new one, on the scale on which they are normal."""
+        if not self.limits and not (fitted and self.floors):
+            return None
+        low, high = self.limits or self.scale_bounds
+        with np.errstate(divide="ignore"):
+            ends = [
+                to_line(link_of(*self.scale_bounds), np.array(end, float), *self.scale_bounds)
+                for end in (self.floors if fitted and self.floors else low, high)
+            ]
+        return np.maximum(ends[0], -1e30), np.minimum(ends[1], 1e30)
 
     @property
     def typical(self) -> str:
@@ -59,20 +57,21 @@ class Unknown:
         """The variables that have a prior of their own."""
         return {self.typical: self.prior} | ({f"{self.name}_spread": self.spread} if self.spread else {})
 
-    def in_groups(self, draws: Draws, standard: Any) -> Any:
+    def in_groups(self, draws: Draws, standard: Any, fitted: bool = False, xp: Any = np) -> Any:
         """Its value in groups that lie `standard` sds from the median; groups last."""
         link = link_of(*self.scale_bounds)
-        centre = to_line(link, draws[self.typical], *self.scale_bounds)[..., None]
-        return from_line(
-            link, centre + draws[f"{self.name}_spread"][..., None] * standard, *self.scale_bounds
-        )
+        centre = to_line(link, draws[self.typical], *self.scale_bounds, xp)[..., None]
+        spread = draws[f"{self.name}_spread"][..., None]
+        if limits := self.limits_on_line(fitted):
+            standard = cut_normal(standard, (limits[0] - centre) / spread, (limits[1] - centre) / spread, xp)
+        return from_line(link, centre + spread * standard, *self.scale_bounds, xp)
 
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
         """Draws from the prior."""
         shape = (n, len(self.labels)) if self.labels and not self.spread else n
         draws = {name: prior.quantile(rng.random(shape)) for name, prior in self.priors().items()}
         if self.spread:
-            draws[self.name] = self.in_groups(draws, rng.standard_normal((n, len(self.labels))))
+            draws[self.name] = self.in_groups(draws, rng.standard_normal((n, len(self.labels))), True)
         return draws
 
     def to_record(self) -> dict[str, Any]:
