@@ -35,7 +35,10 @@ def _domain(parameters: Any, drivers: Any, settings: BudgetSettings) -> tuple[Do
             include=set(TableSettings.model_fields) - {"data", "set", "noise"}, exclude_defaults=True
         )
         table, reading = read_drivers(
-            drivers, fitted, {"wet_rows": "saturate"} | given | {"set": split_constants(settings.set)}
+            drivers,
+            fitted,
+            {"wet_rows": "saturate"} | given | {"set": split_constants(settings.set)},
+            settings.like,
         )
         found, stated = components(fits, settings, table._given.columns)
         table._constants = table._constants | stated

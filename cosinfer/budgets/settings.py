@@ -9,7 +9,7 @@ from pydantic import Field
 from cosinfer.base.errors import InputError, listing
 from cosinfer.base.tomlfile import Several
 from cosinfer.data import units
-from cosinfer.inference.settings import Settings
+from cosinfer.inference.settings import Settings, TableSettings
 from cosinfer.physics.gases import GASES
 
 YEAR = 365 * 86400.0  # s; what the unit "yr" is to Pint
@@ -19,6 +19,7 @@ _DEFAULT_UNITS = {"cos": "Gg S/yr", "h2": "Tg H2/yr", "ch4": "Tg CH4/yr"}
 class BudgetSettings(Settings):
     data: str | list[str] | None = None  # type: ignore[assignment]
     fit: Several = []  # "FOLDER", or "CLASS=FOLDER" for each class
+    table: str | list[TableSettings] = []  # type: ignore[assignment]
     classes: str | None = None
     unit: str | None = None
     by: Several = []
@@ -30,6 +31,10 @@ class BudgetSettings(Settings):
     ensemble: int = Field(0, ge=0)
     chunk: int = Field(50_000, ge=1)  # cells × times that are read at once
     scheduler: str | None = None
+
+    @property
+    def like(self) -> str | None:
+        return self.table if isinstance(self.table, str) else None
 
 
 @dataclass(frozen=True)

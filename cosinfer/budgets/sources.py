@@ -95,7 +95,7 @@ def components(
         # Classes that share a fit share its draws. Different fits are independent.
         order, used = rng.permutation(settings.draws), 0
         classes = [label for label, own in fits.items() if own is fit]
-        for carried in carry(fit._mixture(), settings.draws):
+        for carried in carry(fit._mixture(), settings.draws, settings.like):
             found.append(
                 Component(
                     carried,

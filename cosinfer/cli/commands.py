@@ -66,7 +66,7 @@ def calibrate(drivers: Data = None, *, given: Given) -> None:
 
 
 @app.command()
-@taking(o.OUTPUT, o.BUDGETING, o.MODEL, o.GROUPING, o.READING)
+@taking(o.OUTPUT, o.BUDGETING, o.TABLE, o.MODEL, o.GROUPING, o.READING)
 def budget(
     drivers: Annotated[
         list[str] | None, typer.Argument(help="A site's table, or a grid in one or more files.")
@@ -98,7 +98,7 @@ def simulate(drivers: Data = None, *, given: Given) -> None:
 
 
 @app.command()
-@taking(o.FIXING, o.READING, o.SEED)
+@taking(o.FIXING, o.TABLE, o.READING, o.SEED)
 def predict(
     drivers: Needed,
     fit: Annotated[str, typer.Option("--fit", metavar="DIR", help="A saved fit or comparison.")],
@@ -123,7 +123,7 @@ def predict(
 
 
 @app.command()
-@taking(o.PLANNING, o.MODEL, o.READING)
+@taking(o.PLANNING, o.TABLE, o.MODEL, o.READING)
 def design(
     runs_to_score: Annotated[
         str | None, typer.Argument(help="Your own design, to score it.", show_default=False)

@@ -70,6 +70,7 @@ FITTING = GROUPING | _group(
     noise_grows=(Flag, None, "Add noise in proportion to the gross exchange."),
     observe=(Text, "NAME", "The column to fit, where there are several."),
 )
+TABLE = _group("Model", table=(Text, "NAME", "The table of a joint fit whose fixed values and noise apply."))
 SEED = _group("Run", seed=(Whole, "N", "Seed of the random numbers (default 0)."))
 SAMPLING = SEED | _group(
     "Run",

@@ -40,6 +40,7 @@ _LEVELS = {"temperature": 7, "moisture": 11, "gravimetric_moisture": 11, "wfps":
 
 class DesignSettings(Settings):
     fit: Several = []
+    table: str | None = None  # type: ignore[assignment]
     runs: int = Field(24, ge=1, le=2000)
     ranges: dict[str, Any] = {}  # "LOW:HIGH", a pair, or "A,B,C"
     target: Several = []
@@ -148,12 +149,16 @@ def _noise(carried: Carried, part: Part, stated: dict[str, float], notes: list[s
         if stated["sigma"] <= 0:
             raise InputError("A design needs noise above zero: --set sigma=VALUE.")
         return stated["sigma"], relative
-    table = next(
-        (own for own in carried.tables if own["observed"] == part.observed and "sigma" in own["unknowns"]),
-        None,
-    )
-    if table:
+    table, *others = [own for own in carried.tables if own["observed"] == part.observed] or [{}]
+    if others:
+        raise InputError(
+            f"The fit's tables each have their own noise. Name one, as in --table {table['name']}, or "
+            "state the noise with --set sigma=VALUE."
+        )
+    if table and "sigma" in table["unknowns"]:
         sigma = float(np.median(carried.draws[table["unknowns"]["sigma"]]))
+    elif table and table["constants"]["sigma"] > 0:
+        sigma = table["constants"]["sigma"]
     else:
         text = common().sigma.get(part.observed, common().sigma["concentration"])
         sigma = parse_prior("sigma", text[carried.gas] if isinstance(text, dict) else text).median
@@ -248,7 +253,7 @@ def make_design(
     if earlier is None:
         carried = from_priors(settings, table._given.columns, _DRAWS, rng)
     else:
-        carried = carry([(1.0, as_posterior(earlier)._mixture()[0][1])], _DRAWS)[0]
+        carried = carry([(1.0, as_posterior(earlier)._mixture()[0][1])], _DRAWS, settings.table)[0]
         carried.draws = {
             name: values[np.random.default_rng(settings.seed).permutation(_DRAWS)]
             for name, values in carried.draws.items()

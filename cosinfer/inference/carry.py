@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cosinfer.base.errors import InputError
-from cosinfer.forward.definition import Definition, definition
+from cosinfer.base.errors import InputError, choose, listing
+from cosinfer.forward.definition import Definition, common, definition
 from cosinfer.inference.fit import Fit, allot
 from cosinfer.inference.plan import chosen_options, fixed_values, known_names, lookup, unknown_for
 from cosinfer.inference.settings import Settings
@@ -26,10 +26,37 @@ class Carried:
     draws: Draws
     n: int
     fit: Fit | None = None
+    table: str | None = None  # of a joint fit, whose fixed values and noise are used
 
     @property
     def tables(self) -> list[dict[str, Any]]:
+        """The fitted tables that the new drivers are taken to be like."""
+        return [table for table in self.all_tables if self.table in (None, table["name"])]
+
+    @property
+    def all_tables(self) -> list[dict[str, Any]]:
         return self.fit._record["tables"] if self.fit else []
+
+    def _disputed(self, names: Collection[str]) -> dict[str, dict[str, str]]:
+        """What each table has for those of the model's inputs on which the tables disagree."""
+        drivers, parameters = self.model.inputs(self.options, names)
+        parameters |= common().closure if "elapsed" in names else {}
+        disputed = {}
+        for name, item in (drivers | parameters).items():
+            found = {}
+            for table in self.tables:
+                if name in table["unknowns"]:
+                    found[table["name"]] = "inferred"
+                elif name in table["constants"]:
+                    found[table["name"]] = repr(float(table["constants"][name])).removesuffix(".0")
+                elif name in common().closure and table["setup"] != "closure":
+                    continue
+                elif name in drivers or (item.optional and not item.needs):
+                    found[table["name"]] = "not set"
+            stated = any(name in t["constants"] and name not in t["defaults"] for t in self.tables)
+            if stated and len(set(found.values())) > 1:
+                disputed[name] = found
+        return disputed
 
     @property
     def gas(self) -> str:
@@ -53,8 +80,20 @@ class Carried:
                 name in forced or self.fit is None or route(name, {*columns, *stated}) is None
             )
 
+        disputed = self._disputed({*columns, *stated, *self.constants})
+        if cases := [
+            f"{name} ({', '.join(f'{table}: {value}' for table, value in found.items())})"
+            for name, found in disputed.items()
+            if holds(name)
+        ]:
+            raise InputError(
+                f"The fit's tables differ in {listing(cases)}. Name the one that these drivers are like, "
+                f"as in --table {self.tables[0]['name']}."
+            )
         inferred = [
-            name for name, unknown in self.unknowns.items() if unknown.kind == "parameter" and holds(name)
+            name
+            for name, unknown in self.unknowns.items()
+            if unknown.kind == "parameter" and holds(name) and not (self.table and name in self.constants)
         ]
         return {
             name: value for name, value in self.constants.items() if holds(name) and name not in inferred
@@ -63,7 +102,7 @@ class Carried:
     def fitted_ranges(self) -> dict[str, tuple[float, float]]:
         """The range of each driver over all fitted tables."""
         spans: dict[str, list[float]] = {}
-        for table in self.tables:
+        for table in self.all_tables:
             for name, span in table["ranges"].items():
                 spans.setdefault(name, []).extend(span)
         wanted = {*self.model.drivers, "temperature", "mixing_ratio"} - {
@@ -80,32 +119,31 @@ class Carried:
         }
 
 
-def carry(mixture: list[tuple[float, Fit]], total: int) -> list[Carried]:
+def _shared_constants(model: Definition, tables: list[dict[str, Any]]) -> dict[str, float]:
+    """The fixed parameters of any of the tables, and the constant drivers that all of them have."""
+    parameters, constants = {*model.all_inputs()[1], *common().closure}, {}
+    for table in tables:
+        for name, value in table["constants"].items():
+            alike = name in parameters or all(other["constants"].get(name) == value for other in tables)
+            if alike and name not in table["defaults"] and not name.startswith(NOISE_NAMES):
+                constants[name] = value
+    return constants
+
+
+def carry(mixture: list[tuple[float, Fit]], total: int, table: str | None = None) -> list[Carried]:
     """`total` draws shared among the fits by their probabilities."""
     carried = []
     for n, (_, fit) in zip(allot([weight for weight, _ in mixture], total), mixture, strict=True):
-        record, first = fit._record, fit._record["tables"][0]
-        shared = [
-            name
-            for name in first["constants"]
-            if all(t["constants"].get(name) == first["constants"][name] for t in record["tables"])
-        ]
-        constants = {
-            name: first["constants"][name]
-            for name in shared
-            if name not in (*first["defaults"], *NOISE_NAMES)
-        }
+        model, tables = definition(fit._record["model"]), fit._record["tables"]
+        if table is not None:
+            if not tables[0]["name"]:
+                raise InputError("The fit is to one table, so there is none to choose. Leave out --table.")
+            choose("table", table, [own["name"] for own in tables])
+        constants = _shared_constants(model, [own for own in tables if table in (None, own["name"])])
         if n:
+            options = fit._record["options"]
             carried.append(
-                Carried(
-                    definition(record["model"]),
-                    record["options"],
-                    constants,
-                    fit._unknowns,
-                    fit._draws(n),
-                    int(n),
-                    fit,
-                )
+                Carried(model, options, constants, fit._unknowns, fit._draws(n), int(n), fit, table)
             )
     return carried
 

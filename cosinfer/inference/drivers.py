@@ -39,7 +39,9 @@ def with_drivers(table: Table, outputs: pd.DataFrame, reserved: Any = ()) -> pd.
     return frame.join(outputs).reset_index(drop=True)
 
 
-def read_drivers(source: Any, fitted: dict[str, Any], given: dict[str, Any]) -> tuple[Table, Settings]:
+def read_drivers(
+    source: Any, fitted: dict[str, Any], given: dict[str, Any], like: str | None = None
+) -> tuple[Table, Settings]:
     """New drivers, read as the fit's table was as far as that applies. `fitted` is the fit's settings."""
     given = {key: value for key, value in given.items() if value is not None}
     bare = {key: given.pop(key) for key in list(given) if key not in TableSettings.model_fields} | given.pop(
@@ -48,7 +50,7 @@ def read_drivers(source: Any, fitted: dict[str, Any], given: dict[str, Any]) -> 
     constants = split_constants(bare)
     for name in bare.keys() - constants.keys():
         raise InputError(f"'{name}' is no driver, and the fit settles all else. {suggest(name, columns())}")
-    fitted = fitted | (fitted.get("table") or [{}])[0]
+    fitted = fitted | next((own for own in fitted.get("table", ()) if like in (None, own["name"])), {})
     settings = validate(Settings, {key: fitted[key] for key in _REUSED if key in fitted} | given, "Settings")
     if isinstance(source, Table):
         table = replace(source, _constants=source._constants | constants)

@@ -25,10 +25,16 @@ def output_unit(name: str) -> str:
 
 def _noise_draws(carried: Carried, part: Part, out: Values, rows: Any, rng: np.random.Generator) -> Any:
     """A new observation of each row, or None if the fit observed something else."""
-    table = next((t for t in carried.tables if t["setup"] == part.recipe.setup), None)
-    if table is None:
+    tables = [table for table in carried.tables if table["setup"] == part.recipe.setup]
+    if not tables:
         return None
+    each = np.array([_observation(carried, table, part, out, rows, rng) for table in tables])
+    return each[np.arange(carried.n) % len(tables), np.arange(carried.n)]
 
+
+def _observation(
+    carried: Carried, table: dict[str, Any], part: Part, out: Values, rows: Any, rng: np.random.Generator
+) -> Any:
     def value(name: str) -> Any:
         own = (
             carried.draws[table["unknowns"][name]]
@@ -98,10 +104,11 @@ def predict(
     mixture: list[tuple[float, Fit]], source: Any, group: str | None, seed: int, given: dict[str, Any]
 ) -> tuple[pd.DataFrame, list[str]]:
     best = mixture[0][1]
-    table, settings = read_drivers(source, best._record["settings"], given)
+    like = given.pop("table", None)
+    table, settings = read_drivers(source, best._record["settings"], given, like)
     total, rng = len(next(iter(best._draws().values()))), np.random.default_rng(seed)
     total = min(total, 4000 if len(table) <= _MANY_ROWS else 1000)
-    carried = carry(mixture, total)
+    carried = carry(mixture, total, like)
     parts = parts_for(carried, table, settings)
     first = parts[0][0]
     if group is not None and group not in best._record["groups"] and group != "new":
@@ -112,6 +119,11 @@ def predict(
     warnings += (
         [] if best.converged else ["The fit did not converge, so these predictions are not to be trusted."]
     )
+    if len(alike := [own["name"] for own in carried[0].tables if own["setup"] == first.recipe.setup]) > 1:
+        warnings.append(
+            f"The tables {listing(alike)} each have their own noise, and a new observation is taken to be "
+            f"from any of them. Which is it like? Name it, as in --table {alike[0]}."
+        )
     warnings += ["The fit is to simulated data."] * best._record["simulated"]
     warnings += first.range_warnings({name: float(np.median(carried[0].draws[name])) for name in parts[0][1]})
     drivers = with_derived(first.frame.assign(**table._constants))

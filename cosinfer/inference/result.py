@@ -103,7 +103,8 @@ class Result:
         import tomli_w
 
         settings = json.loads(json.dumps(self._record["settings"]))
-        for entry in (settings, *settings.get("table", ())):
+        nested = [settings.get(key) for key in ("table", "candidate") if isinstance(settings.get(key), list)]
+        for entry in (settings, *(entry for entries in nested for entry in entries)):
             if "data" in entry:
                 entry["data"] = _relative(entry["data"], folder)
         for key in {"fit"} & set(settings):
@@ -112,7 +113,7 @@ class Result:
                 for name, mark, path in (e.rpartition("=") for e in settings[key])
             ]
         command = {"comparison": "compare", "calibration": "calibrate"}.get(self._kind, self._kind)
-        data = "" if "data" in settings or "table" in settings else "DATA "
+        data = "" if "data" in settings or nested else "DATA "
         return (
             f"# Repeat this run with: cosinfer {command} {data}--model model.toml -o "
             f"FOLDER\n\n{tomli_w.dumps(settings)}"

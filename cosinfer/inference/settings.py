@@ -110,8 +110,8 @@ def read_model_file(path: Path) -> dict[str, Any]:
     values = read_toml(path)
     if "parameters" in values:
         values = _from_definition(values, path)
-    tables = values.get("table")
-    for entry in [values, *(tables if isinstance(tables, list) else [])]:
+    nested = [values[key] for key in ("table", "candidate") if isinstance(values.get(key), list)]
+    for entry in [values, *(entry for entries in nested for entry in entries)]:
         if isinstance(entry, dict) and "data" in entry:
             entry["data"] = _beside(path, entry["data"])
     if isinstance(fits := values.get("fit"), list | str):
