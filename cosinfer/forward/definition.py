@@ -13,7 +13,7 @@ from cosinfer.base.errors import InputError, choose
 from cosinfer.base.resources import shipped
 from cosinfer.base.tomlfile import Strict, read_toml, validate
 from cosinfer.physics.gases import GASES
-from cosinfer.physics.tortuosity import BUILT_IN, TORTUOSITIES, extra_inputs
+from cosinfer.physics.tortuosity import TORTUOSITIES, extra_inputs
 
 _SENSOR = re.compile(r"(temperature|moisture|porosity)_(\d+(?:\.\d+)?)cm")
 
@@ -92,6 +92,10 @@ class Definition(Strict):
     def gas_of(self, options: Mapping[str, Any]) -> str:
         return options.get("gas", self.gas)
 
+    def is_late(self, name: str) -> bool:
+        """Whether `name` is read in every gradient, and not when the drivers are prepared."""
+        return name in self.parameters and self.parameters[name].late
+
     def all_inputs(self) -> tuple[dict[str, Input], dict[str, Input]]:
         """(drivers, parameters) under any options."""
         shared = common()
@@ -145,12 +149,6 @@ def built_in() -> list[str]:
 
 def registered() -> list[Definition]:
     return [model for model, _ in _registered.values()]
-
-
-def user_code() -> tuple[Any, ...]:
-    """The functions that users have registered. Compiled programs are only as current as these."""
-    tortuosities = [function for name, function in TORTUOSITIES.items() if name not in BUILT_IN]
-    return (*tortuosities, *(f for _, own in _registered.values() for f in (own.prepare, own.evaluate)))
 
 
 def model_names() -> list[str]:

@@ -31,6 +31,7 @@ class Recipe:
     setup: str = "flux"
     basis: str = "area"
     formulas: tuple[str, ...] = ()
+    user_code: str = ""  # a digest of the registered functions that it calls
 
     def is_late(self, name: str) -> bool:
         """Whether `name` is read in every gradient, and not when the drivers are prepared."""
@@ -39,7 +40,7 @@ class Recipe:
 
     def prepared(self) -> "Recipe":
         """What still matters once the drivers are prepared. All tortuosities share it."""
-        return Recipe(self.model, (), self.setup)
+        return Recipe(self.model, (), self.setup, user_code=self.user_code)
 
     def with_options(self, **changes: Any) -> "Recipe":
         """The recipe with these options changed; None removes one."""

@@ -7,6 +7,7 @@ from cosinfer.base.errors import InputError, choose, listing
 from cosinfer.data.vocabulary import column, heading
 from cosinfer.forward.definition import Definition, Input, common, sensors
 from cosinfer.forward.recipe import SETUPS, Recipe
+from cosinfer.forward.user_code import digest
 from cosinfer.physics.sample import RULES, route
 
 # Raw readings come before what someone derived from them.
@@ -163,5 +164,12 @@ def needs(
             )
     if basis == "mixed":
         notes.append("No area is given, so the soil is taken to be well mixed, and diffusion plays no part.")
-    recipe = Recipe(model.model, tuple(sorted(options.items())), setup, basis, tuple(formulas))
+    recipe = Recipe(
+        model.model,
+        tuple(sorted(options.items())),
+        setup,
+        basis,
+        tuple(formulas),
+        digest(model, options, names),
+    )
     return Needs(recipe, list(dict.fromkeys(used)), defaults, drivers | parameters, parameters, notes)

@@ -54,7 +54,9 @@ class Plan:
             pd.util.hash_pandas_object(f).to_numpy() for p in self.parts for f in (p.frame, p.conditions)
         ]
         run = self.settings.model_dump(exclude={"data": True, "table": {"__all__": {"data"}}})
-        return fingerprint(hashes, run, [part.constants for part in self.parts], repr(self.unknowns))
+        return fingerprint(
+            hashes, run, [(p.constants, repr(p.recipe)) for p in self.parts], repr(self.unknowns)
+        )
 
 
 def known_names(model: Definition, tables: Collection[str] = ()) -> dict[str, Input]:

@@ -6,6 +6,7 @@ saves the compilation but not the tracing before it. A cache that fails costs on
 
 import hashlib
 import importlib.metadata
+import re
 import threading
 import warnings
 from collections.abc import Callable
@@ -19,8 +20,9 @@ import numpy as np
 
 from cosinfer.base.output import write_whole
 from cosinfer.base.resources import PACKAGE, shipped
-from cosinfer.forward.definition import user_code
 
+# A user's function may call back into Python, which no stored program can.
+_USER_CODE = re.compile(r"user_code='\w")
 _programs: dict[Any, Any] = {}
 _lock = threading.RLock()
 _folder: Path | None = None
@@ -85,11 +87,11 @@ def compiled(function: Callable[..., Any], static: Any, *example: Any) -> Callab
     """
     leaves, tree = jax.tree.flatten(as_arrays(example))
     shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves]
-    key = function.__module__, function.__name__, static, tree, tuple(shapes), user_code()
+    key = function.__module__, function.__name__, static, tree, tuple(shapes)
     with _lock, jax.enable_x64(True):
         if key not in _programs:
             jitted = jax.jit(lambda *flat: function(static, *jax.tree.unflatten(tree, flat)))
-            if _folder is not None and not user_code():
+            if _folder is not None and not _USER_CODE.search(repr(static)):
                 name = hashlib.sha256(f"{_code()}{key}".encode()).hexdigest()
                 jitted = _through_disk(jitted, shapes, _folder / name)
             _programs[key] = jitted

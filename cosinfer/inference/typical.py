@@ -7,6 +7,7 @@ import numpy as np
 
 from cosinfer.forward.definition import definition, sensor, sensors
 from cosinfer.forward.recipe import THIN, Recipe
+from cosinfer.forward.user_code import digest
 from cosinfer.inference.evaluator import Values, evaluate
 from cosinfer.inference.unknowns import NOISE_NAMES, Draws
 from cosinfer.physics.gases import PICO, ZERO_C, concentration
@@ -38,7 +39,8 @@ class Typical:
     def of(cls, table: dict[str, Any], draws: Draws) -> "Typical":
         saved = table["recipe"]
         model, fixed = definition(saved["model"]), dict(table["typical"])
-        recipe = Recipe(model.model, (), saved["setup"], saved["basis"], tuple(saved["formulas"]))
+        code = digest(model, saved["options"], {*fixed, *draws})
+        recipe = Recipe(model.model, (), saved["setup"], saved["basis"], tuple(saved["formulas"]), code)
         steady = (
             {name: model.options[name].default for name in model.drivers["step"].when}
             if "step" in fixed
