@@ -15,7 +15,7 @@ from cosinfer.budgets.settings import BudgetSettings, parse_unit
 from cosinfer.budgets.sources import components, posteriors
 from cosinfer.data.table import split_constants
 from cosinfer.inference.api import finish
-from cosinfer.inference.drivers import read_drivers
+from cosinfer.inference.drivers import read_drivers, read_for_each
 from cosinfer.inference.jobs import Job
 from cosinfer.inference.plan import report_idle
 from cosinfer.inference.settings import TableSettings, settings_from
@@ -34,15 +34,13 @@ def _domain(parameters: Any, drivers: Any, settings: BudgetSettings) -> tuple[Do
         given = settings.model_dump(
             include=set(TableSettings.model_fields) - {"data", "set", "noise"}, exclude_defaults=True
         )
-        table, reading = read_drivers(
-            drivers,
-            fitted,
-            {"wet_rows": "saturate"} | given | {"set": split_constants(settings.set)},
-            settings.like,
-        )
+        given = {"wet_rows": "saturate"} | given | {"set": split_constants(settings.set)}
+        table, _ = read_drivers(drivers, fitted, given, settings.like)
         found, stated = components(fits, settings, table._given.columns)
-        table._constants = table._constants | stated
-        domain = Site(table, reading, found, settings)
+        readings = read_for_each([own.carried for own in found], drivers, given)
+        for own, _ in readings:
+            own._constants = own._constants | stated
+        domain = Site(readings, found, settings)
         domain.simulated = table.account["simulated"]
     read = {name for own in found for name in (*own.constants, *own.inferred)} | {"area", "year"}
     return domain, report_idle({*stated, *settings.prior} - read, settings.prior)

@@ -105,9 +105,10 @@ class Site(Domain):
     """One square metre through a table's times."""
 
     def __init__(
-        self, table: Table, reading: Settings, components: list[Component], settings: BudgetSettings
+        self, readings: list[tuple[Table, Settings]], components: list[Component], settings: BudgetSettings
     ) -> None:
         super().__init__(components, settings)
+        table = readings[0][0]
         self.source, self.blocks = table.account["source"], [None]
         if settings.classes or settings.ensemble:
             raise InputError(
@@ -120,7 +121,7 @@ class Site(Domain):
             )
         self._parts = []
         for own, (part, inferred) in zip(
-            components, parts_for([c.carried for c in components], table, reading, "flux"), strict=True
+            components, parts_for([c.carried for c in components], readings, "flux"), strict=True
         ):
             own.inferred = inferred
             own.needs, own.constants = (
@@ -166,7 +167,7 @@ class Site(Domain):
         for name in (name for name in settings.by if name not in ("month", "year")):
             self.time_labels[name] = table._label(name).loc[rows.index].fillna("missing").to_numpy(str)
         self.area = table._constants.get("area")
-        self.grouped = "group" in rows and settings.groups == "new"
+        self.grouped = any("group" in part.conditions for part in self._parts) and settings.groups == "new"
 
     def chunks(self, block: Any, tally: Counter[str]) -> Iterator[tuple[slice, Chunk, Any]]:
         steps = int(self._timed.sum())
@@ -179,15 +180,16 @@ class Site(Domain):
             {name: value[self._timed, None] for name, value in part.values().items() if np.ndim(value)}
             for part in self._parts
         ]
-        index, labels = (
-            pd.factorize(self._parts[0].conditions["group"][self._timed].fillna(""))
-            if self.grouped
+        groups = [
+            pd.factorize(part.conditions["group"][self._timed].fillna(""))
+            if self.grouped and "group" in part.conditions
             else (None, [])
-        )
+            for part in self._parts
+        ]
         for start in range(0, steps, length):
             times, pieces = slice(start, start + length), []
             weight = self.timeline.seconds[times, None]
-            for own, values in zip(self.components, columns, strict=True):
+            for own, values, (index, labels) in zip(self.components, columns, groups, strict=True):
                 piece = self._piece(
                     own,
                     {name: value[times] for name, value in values.items()},

@@ -4,17 +4,21 @@ import itertools
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cosinfer.base.checkpoint import fingerprint
 from cosinfer.base.errors import InputError, listing
 from cosinfer.base.tomlfile import validate
+from cosinfer.data.vocabulary import split_unit
 from cosinfer.forward.definition import definition, sensor
 from cosinfer.inference.plan import Plan, known_names, lookup, make_plan, read_options, report_idle
 from cosinfer.inference.settings import Settings, gather, merge
 from cosinfer.physics.tortuosity import ALL
 
+_READ_BESIDES = "group", "series", "time"
 _FIELDS = {*Settings.model_fields, "candidate"}
 
 
@@ -87,22 +91,55 @@ def expand(given: dict[str, Any]) -> list[Settings]:
     return list(unique.values())
 
 
+def _content(plan: Plan) -> str:
+    """Equal for two plans only if they have the same posterior."""
+    parts = [
+        (
+            repr(part.recipe),
+            part.noise,
+            part.constants,
+            part.values(),
+            part.rows,
+            {name: part.frame[name].astype(str).to_numpy() for name in _READ_BESIDES if name in part.frame},
+            {name: part.frame[name].to_numpy() for name in part.frame if name.startswith(part.observed)},
+        )
+        for part in plan.parts
+    ]
+    return fingerprint(parts, repr(plan.unknowns), repr(plan.start))
+
+
 def _labels(plans: list[Plan]) -> list[str]:
     """The model and tortuosity, and whatever else tells a candidate from others of its model."""
     traits = []
     for plan in plans:
         noise = "+".join(dict.fromkeys(f"{part.noise}{', growing' * part.grows}" for part in plan.parts))
         priors = {name: f"~{text}" for name, text in plan.settings.prior.items()}
-        traits.append(
-            plan.options | plan.settings.set | priors | {"noise": noise, "group": plan.settings.group}
-        )
+        settings = plan.settings
+        headers = {
+            name: "+".join(split_unit(text)[0] for text in texts) for name, texts in settings.column.items()
+        }
+        labelled = {
+            "noise": noise,
+            "group": settings.group,
+            "series": settings.series,
+            "pool": "+".join(settings.pool),
+        }
+        read = {
+            "data": Path(settings.data or "").name,
+            "sheet": settings.sheet,
+            "ignore": "+".join(settings.ignore),
+        }
+        traits.append(plan.options | settings.set | priors | headers | labelled | read)
     labels = []
     for plan, own in zip(plans, traits, strict=True):
         peers = [other for peer, other in zip(plans, traits, strict=True) if peer.model is plan.model]
         differing = [
             k
             for k in own
-            if k != "tortuosity" and any(o.get(k) != own[k] for o in (traits if k == "noise" else peers))
+            if k != "tortuosity"
+            and own[k] != ""
+            and (own[k] is not None or k == "group")
+            and any(o.get(k) != own[k] for o in (traits if k == "noise" else peers))
         ]
         words = [
             plan.model.model,
@@ -128,6 +165,11 @@ def _same_observations(plans: list[Plan], labels: list[str]) -> None:
             for a, b in zip(plan.parts, plans[0].parts, strict=True)
         ):
             why = "they read different values from the data; give them the same reading options"
+        elif any(
+            a.recipe.setup == "closure" and not np.array_equal(a.rows["condition"], b.rows["condition"])
+            for a, b in zip(plan.parts, plans[0].parts, strict=True)
+        ):
+            why = "they cut the rows into different closures; give each closure a label of its own"
         if why:
             raise InputError(
                 f"'{labels[0]}' and '{label}' cannot be scored on the same rows in the same unit: {why}."
@@ -143,6 +185,7 @@ def plan_candidates(
         # Candidates that read the file alike share one reading.
         key = repr(
             (
+                settings.data,
                 read_options(settings),
                 settings.set,
                 list(settings.prior),
@@ -175,20 +218,7 @@ def plan_candidates(
             source = {p.name: p.table for p in plan.parts} if plan.parts[0].name else plan.parts[0].table
             plans[number] = make_plan(source, plan.settings, only=shared, lenient=True)
     # Settings that differ only in what a model does not use make one candidate, not two.
-    plans = list(
-        {
-            repr(
-                (
-                    p.options,
-                    p.model.model,
-                    p.unknowns,
-                    [(q.constants, q.recipe, q.noise) for q in p.parts],
-                    p.settings.group,
-                )
-            ): p
-            for p in plans
-        }.values()
-    )
+    plans = list({_content(plan): plan for plan in plans}.values())
     labels = _labels(plans)
     _same_observations(plans, labels)
     stated = {name for plan in plans for name in plan.idle}

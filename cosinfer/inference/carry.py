@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cosinfer.base.errors import InputError, choose, listing
+from cosinfer.base.errors import InputError, choose, listing, suggest
 from cosinfer.forward.definition import Definition, common, definition
 from cosinfer.inference.fit import Fit, allot
 from cosinfer.inference.plan import chosen_options, fixed_values, known_names, lookup, unknown_for
@@ -146,6 +146,20 @@ def carry(mixture: list[tuple[float, Fit]], total: int, table: str | None = None
                 Carried(model, options, constants, fit._unknowns, fit._draws(n), int(n), fit, table)
             )
     return carried
+
+
+def check_group(carried: list[Carried], label: str, also: Collection[str]) -> None:
+    """Refuse a label that no fit has, or that fits have under different columns."""
+    fits = [own.fit for own in carried if own.fit]
+    columns = {fit._label_column("group") for fit in fits if label in fit._record["groups"]}
+    if not columns:
+        known = [*(name for fit in fits for name in fit._record["groups"]), *also]
+        raise InputError(f"The fit has no group '{label}'. {suggest(label, known)}")
+    if len(columns) > 1:
+        raise InputError(
+            f"'{label}' is a group of both {' and '.join(sorted(columns))}. Give the drivers those columns, "
+            "or use one fit."
+        )
 
 
 def from_priors(settings: Settings, given: Collection[str], total: int, rng: np.random.Generator) -> Carried:

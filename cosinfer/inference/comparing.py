@@ -12,11 +12,12 @@ from cosinfer.base.checkpoint import Checkpoint
 from cosinfer.base.errors import count, listing
 from cosinfer.base.text import number
 from cosinfer.inference import evidence
+from cosinfer.inference.averaging import average
 from cosinfer.inference.candidates import Candidate, widened
 from cosinfer.inference.comparison import Comparison
 from cosinfer.inference.density import Density
-from cosinfer.inference.fit import Fit, allot, spaced
-from cosinfer.inference.fitting import STORED_VALUES, dataset, make_fit, shared_settings
+from cosinfer.inference.fit import Fit
+from cosinfer.inference.fitting import STORED_VALUES, make_fit, shared_settings
 from cosinfer.inference.mode import find_modes
 from cosinfer.inference.plan import Plan
 from cosinfer.inference.result import statistics
@@ -54,7 +55,9 @@ def _weigh(drawn: Sample, seed: list[int], checkpoint: Checkpoint) -> dict[str, 
                 [*seed, 3],
                 checkpoint.within(name),
             )
-            change = bridge(again, rng)["log_evidence"] - found["log_evidence"]
+            refitted = bridge(again, rng)
+            if again.diagnostics.converged and refitted["settled"]:
+                change = refitted["log_evidence"] - found["log_evidence"]
         found[f"log_evidence_{name}"] = found["log_evidence"] + (np.nan if change is None else change)
     return found | pointwise_scores(drawn, rng)
 
@@ -107,53 +110,6 @@ def _add_probabilities(rows: list[dict[str, Any]], rng: np.random.Generator) -> 
     columns["probability_se"] = softmax(before + jittered, axis=1).std(axis=0)
     for index, row in enumerate(sound):
         row |= {key: float(values[index]) for key, values in columns.items()}
-
-
-def _average(rows: list[dict[str, Any]], fits: dict[str, Fit]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """Draws and summary rows, each variable averaged over the sound candidates that have it."""
-    sound = [(row["probability"], fits[row["label"]]) for row in rows if row["sound"]]
-    groups, summary = {}, []
-    for group in ("posterior", "derived") if sound else ():
-        draws, described = {}, {}
-        shape = tuple(sound[0][1].tree["posterior"].sizes[key] for key in ("chain", "draw"))
-        for name in dict.fromkeys(name for _, fit in sound for name in fit.tree[group].data_vars):
-            first = next(fit.tree[group][name] for _, fit in sound if name in fit.tree[group].data_vars)
-            having = [
-                (p, fit)
-                for p, fit in sound
-                if name in fit.tree[group].data_vars and fit.tree[group][name].shape[2:] == first.shape[2:]
-            ]
-            weights = np.array([p for p, _ in having]) + 1e-300
-            flat = [fit.tree[group][name].to_numpy().reshape(-1, *first.shape[2:]) for _, fit in having]
-            mixed = np.concatenate(
-                [
-                    own[spaced(len(own), n)]
-                    for own, n in zip(flat, allot(weights, int(np.prod(shape))), strict=True)
-                ]
-            )
-            # One shuffle for all variables keeps each draw whole, and leaves no chain to one candidate.
-            draws[name] = mixed[np.random.default_rng(0).permutation(len(mixed))].reshape(
-                *shape, *first.shape[2:]
-            )
-            labels = list(first[first.dims[2]].to_numpy()) if first.ndim > 2 else []
-            described[name] = {"unit": first.attrs["units"], "labels": labels, "dimension": first.dims[-1]}
-            tables = [{row["name"]: row for row in fit._record["summary"]} for _, fit in having]
-            for values, key in zip(
-                mixed.reshape(len(mixed), -1).T,
-                [f"{name}[{label}]" for label in labels] or [name],
-                strict=True,
-            ):
-                own = [table[key] for table in tables if key in table]
-                worst = {
-                    "ess_bulk": min(row["ess_bulk"] for row in own),
-                    "r_hat": max(row["r_hat"] for row in own),
-                }
-                head = {"name": key, "unit": own[0]["unit"]} | statistics(values) | worst
-                summary.append(
-                    head | {"weight": float(weights.sum()), "kind": own[0]["kind"], "about": own[0]["about"]}
-                )
-        groups[group] = dataset(draws, described)
-    return groups, summary
 
 
 def _independent_estimates(plan: Plan, rng: np.random.Generator) -> dict[str, dict[str, float]]:
@@ -241,6 +197,12 @@ def _prior_widths(rows: list[dict[str, Any]]) -> tuple[str, bool]:
     sound = [row for row in rows if row["sound"]]
     if not sound:
         return "", False
+    if unknown := [name for name in WIDTHS if np.isnan(sound[0][f"probability_{name}"])]:
+        return (
+            f"The ranking with priors {' or '.join(unknown)} as wide is unknown, as a fit with them did not "
+            "converge. Raise --draws.",
+            True,
+        )
     leaders = {name: max(sound, key=lambda row, key=f"probability_{name}": row[key]) for name in WIDTHS}  # type: ignore[misc]
     moves = [
         f"with priors {name} as wide, {row['label']} leads ({row[f'probability_{name}']:.0%})"
@@ -279,10 +241,13 @@ def compare(candidates: list[Candidate], warnings: list[str], checkpoint: Checkp
         row |= {"elpd_diff": differences.sum(), "elpd_diff_se": np.sqrt(len(differences) * differences.var())}
     plan = next(candidate.plan for candidate in candidates if candidate.label == best["label"])
     widths, unsteady = _prior_widths(rows)
-    own_warnings = fits[best["label"]].warnings
-    warnings = [
-        *warnings,
-        *(text if text in plan.warnings else f"{best['label']}: {text}" for text in own_warnings),
+    raised_by: dict[str, list[str]] = {}
+    for row in rows:
+        for text in fits[row["label"]].warnings:
+            raised_by.setdefault(text, []).append(row["label"])
+    warnings = warnings + [
+        text if len(labels) == len(rows) else f"{', '.join(labels)}: {text}"
+        for text, labels in raised_by.items()
     ]
     warnings += [
         f"{row['label']} is not ranked: {row['flag']}. Raise --draws." for row in rows if not row["sound"]
@@ -296,7 +261,9 @@ def compare(candidates: list[Candidate], warnings: list[str], checkpoint: Checkp
             f"Some rows have a Pareto k above 0.7, so elpd_loo is unreliable for: {listing(shaky)}."
         )
     warnings += [widths] * unsteady + _noise_shifts(rows, fits, plan, rng)
-    groups, summary = _average(rows, fits)
+    ranked = [row for row in rows if row["sound"]]
+    weights = [row["probability"] for row in ranked]
+    groups, summary = average(weights, [fits[row["label"]] for row in ranked]) if ranked else ({}, [])
     groups |= {row["node"]: fits[row["label"]].tree for row in rows}
     grade, verdict = _verdict(rows)
     noises = {part.noise for candidate in candidates for part in candidate.plan.parts}

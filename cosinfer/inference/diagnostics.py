@@ -32,6 +32,19 @@ def mixing(values: Any) -> dict[str, Any]:
         }
 
 
+def smoothed_weights(log_likelihood: Any, efficiency: float = 1.0) -> tuple[Any, float]:
+    """PSIS log weights for leaving one term out, and their Pareto k, which is infinite if a chain is stuck."""
+    from arviz_stats.base import array_stats
+    from scipy.special import log_softmax
+
+    try:
+        with np.errstate(all="ignore"):
+            weights, tail = array_stats.psislw(log_likelihood.copy(), r_eff=efficiency)
+    except ValueError:  # the largest weights are all one draw's
+        return log_softmax(-log_likelihood), np.inf
+    return weights, float(tail)
+
+
 @dataclass
 class Diagnostics:
     by_name: dict[str, dict[str, Any]]

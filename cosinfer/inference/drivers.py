@@ -98,11 +98,23 @@ def part_for(
     return part, inferred
 
 
+def read_for_each(carried: list[Carried], source: Any, given: dict[str, Any]) -> list[tuple[Table, Settings]]:
+    """The drivers as each fit read its own table. Fits that read alike share one reading."""
+    readings, found = {}, []
+    for own in carried:
+        fitted = own.fit._record["settings"] if own.fit else {}
+        key = repr([fitted.get(name) for name in (*_REUSED, "column", "group", "series", "table")])
+        if key not in readings:
+            readings[key] = read_drivers(source, fitted, given, own.table)
+        found.append(readings[key])
+    return found
+
+
 def parts_for(
-    carried: list[Carried], table: Table, settings: Settings, setup: str | None = None
+    carried: list[Carried], readings: list[tuple[Table, Settings]], setup: str | None = None
 ) -> list[tuple[Part, list[str]]]:
     """`part_for` each model, all on the same rows."""
-    parts = [part_for(own, table, settings, setup) for own in carried]
+    parts = [part_for(own, *reading, setup) for own, reading in zip(carried, readings, strict=True)]
     first = parts[0][0]
     if any(
         not part.frame.index.equals(first.frame.index) or part.observed != first.observed for part, _ in parts

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+from cosinfer.inference.diagnostics import smoothed_weights
+
 LogDensity = Callable[[Any], Any]
 
 _LOOSEST = 0.5  # a standard error above this is no estimate
@@ -64,8 +66,6 @@ def importance(log_density: LogDensity, centre: Any, factor: Any, rng: np.random
 
     It uses no NUTS draw, so it can show a fault of the chains that bridge sampling would share.
     """
-    from arviz_stats.base import array_stats
-
     size = len(centre)
     tails = _TAILS + size  # in many dimensions, heavy tails would waste nearly every draw
     for rounds_left, n in ((2, 1000), (1, 1000), (0, _PROPOSALS)):
@@ -85,8 +85,7 @@ def importance(log_density: LogDensity, centre: Any, factor: Any, rng: np.random
             covariance = (white - mean).T * weights @ (white - mean)
             centre = centre + trust * factor @ mean
             factor = factor @ np.linalg.cholesky(trust * 1.1 * covariance + (1 - trust) * np.eye(size))
-    with np.errstate(all="ignore"):
-        tail = float(array_stats.psislw(-np.maximum(ratios - ratios.max(), -700))[1])
+    tail = smoothed_weights(-np.maximum(ratios - ratios.max(), -700))[1]
     error = float(np.sqrt(max((weights**2).sum() - 1 / n, 0)))
     return {
         "check_log_evidence": _log_mean(ratios),

@@ -21,6 +21,13 @@ def spaced(available: int, n: int) -> Any:
     return np.arange(n) * available // max(n, 1)
 
 
+def label_column(settings: dict[str, Any], dimension: str) -> str:
+    keys = ("group",) if dimension == "group" else ("series", "group")
+    entries = [settings | table for table in settings.get("table") or [{}]]
+    headers = [next((entry[key] for key in keys if entry.get(key)), dimension) for entry in entries]
+    return "+".join(dict.fromkeys(headers))
+
+
 class Posterior(Result):
     """What can make predictions: a fit, or a comparison through its model average."""
 
@@ -66,6 +73,10 @@ class Fit(Posterior):
     @property
     def _unknowns(self) -> dict[str, Unknown]:
         return {record["name"]: Unknown.from_record(record) for record in self._record["unknowns"]}
+
+    def _label_column(self, dimension: str) -> str:
+        """The header that the labels of the groups, or of some series, come from."""
+        return label_column(self._record["settings"], dimension)
 
     def _draws(self, n: int | None = None) -> Draws:
         """Flat posterior draws: all, or `n` spread over the chains."""

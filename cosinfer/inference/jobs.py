@@ -33,6 +33,10 @@ def _size(plan: Plan) -> int:
     return int(8 * draws * width + max(min(20 * draws * plan.rows, _MOST_STORED), 1000 * plan.rows) + 2e6)
 
 
+def _shared_warnings(candidates: list[Any]) -> list[str]:
+    return [text for text in candidates[0].plan.warnings if all(text in c.plan.warnings for c in candidates)]
+
+
 def fit_job(data: Any, given: dict[str, Any]) -> Job:
     plan = make_plan(data, settings_from(given))
 
@@ -61,7 +65,7 @@ def compare_job(data: Any, given: dict[str, Any]) -> Job:
         return compare(candidates, warnings, checkpoint)
 
     return Job(
-        run, sum(_size(candidate.plan) for candidate in candidates), warnings + candidates[0].plan.warnings
+        run, sum(_size(candidate.plan) for candidate in candidates), warnings + _shared_warnings(candidates)
     )
 
 

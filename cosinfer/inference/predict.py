@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosinfer.base.errors import InputError, count, listing, suggest
+from cosinfer.base.errors import count, listing
 from cosinfer.data.table import with_derived
 from cosinfer.data.vocabulary import column, columns
-from cosinfer.inference.carry import Carried, by_group, carry
-from cosinfer.inference.drivers import parts_for, read_drivers, with_drivers
+from cosinfer.inference.carry import Carried, by_group, carry, check_group
+from cosinfer.inference.drivers import parts_for, read_drivers, read_for_each, with_drivers
 from cosinfer.inference.evaluator import Values, evaluate
 from cosinfer.inference.fit import Fit
 from cosinfer.inference.part import Part
@@ -105,16 +105,14 @@ def predict(
 ) -> tuple[pd.DataFrame, list[str]]:
     best = mixture[0][1]
     like = given.pop("table", None)
-    table, settings = read_drivers(source, best._record["settings"], given, like)
+    table, _ = read_drivers(source, best._record["settings"], given, like)
     total, rng = len(next(iter(best._draws().values()))), np.random.default_rng(seed)
     total = min(total, 4000 if len(table) <= _MANY_ROWS else 1000)
     carried = carry(mixture, total, like)
-    parts = parts_for(carried, table, settings)
+    parts = parts_for(carried, read_for_each(carried, source, given))
     first = parts[0][0]
-    if group is not None and group not in best._record["groups"] and group != "new":
-        raise InputError(
-            f"The fit has no group '{group}'. {suggest(group, [*best._record['groups'], 'new'])}"
-        )
+    if group not in (None, "new"):
+        check_group(carried, group, ["new"])
     warnings = [*table.account["warnings"], *first.warnings]
     warnings += (
         [] if best.converged else ["The fit did not converge, so these predictions are not to be trusted."]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
+from cosinfer.inference.diagnostics import smoothed_weights
 from cosinfer.inference.sampler import Sample
 
 _BLOCK_VALUES = 4_000_000
@@ -17,8 +18,6 @@ def pointwise_scores(sample: Sample, rng: np.random.Generator) -> dict[str, Any]
     Under serial noise a row's density is given the earlier rows only. Given both neighbours, any
     model would predict it well.
     """
-    from arviz_stats.base import array_stats
-
     flat, total = sample.flat(), int(np.prod(sample.points.shape[:2]))
     efficiency = min(
         1.0, np.mean([np.mean(own["ess_bulk"]) for own in sample.diagnostics.by_name.values()]) / total
@@ -42,13 +41,11 @@ def pointwise_scores(sample: Sample, rng: np.random.Generator) -> dict[str, Any]
                     .reshape(total, -1)
                     .T.copy()
                 )
-                with np.errstate(all="ignore"):
-                    varies = np.ptp(block, axis=1) > 1e-9
-                    weights, tails = np.full(block.shape, -np.log(total)), np.zeros(len(block))
-                    if varies.any():
-                        weights[varies], tails[varies] = array_stats.psislw(
-                            block[varies], r_eff=np.nan_to_num(efficiency, nan=1.0)
-                        )
+                weights, tails = np.full(block.shape, -np.log(total)), np.zeros(len(block))
+                for row in np.flatnonzero(np.ptp(block, axis=1) > 1e-9):
+                    weights[row], tails[row] = smoothed_weights(
+                        block[row], np.nan_to_num(efficiency, nan=1.0)
+                    )
                 elpd.append(logsumexp(weights + block, axis=1))
                 k.append(tails)
     return {"elpd": np.concatenate(elpd), "k": np.concatenate(k)}

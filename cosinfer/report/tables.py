@@ -123,7 +123,8 @@ def _of_comparison(record: Record) -> list[TextTable]:
         second = f"{row['check_log_evidence']:,.2f} ± {max(row['check_se'], 0.005):.2f}" + (
             "" if row["check_reliable"] else " (noisy)"
         )
-        others = [f"{row[f'probability_{name}']:.3f}" if row["sound"] else "–" for name in ("half", "twice")]
+        shares = [row[f"probability_{name}"] for name in ("half", "twice")]
+        others = [f"{share:.3f}" if row["sound"] and share == share else "–" for share in shares]
         details.append(
             [
                 row["label"],
