@@ -57,10 +57,12 @@ def _one_set(
     weights = special.softmax(np.log(priors) + evidence)
     values = _elements(makers[true].plan, truth, True)
     posteriors = [_elements(drawn.density.plan, drawn.flat(), True) for drawn in samples]
-    ranks = [
-        sum(w * np.mean(own[name] < values[name]) for w, own in zip(weights, posteriors, strict=True))
-        for name in names
-    ]
+    ranks = np.full(len(names), np.nan)
+    for number, name in enumerate(names):
+        if name in values:  # given that the true candidate has it, only those that have it count
+            having = [n for n, own in enumerate(posteriors) if name in own]
+            below = [np.mean(posteriors[n][name] < values[name]) for n in having]
+            ranks[number] = special.softmax((np.log(priors) + evidence)[having]) @ below
     return {
         "rank": np.array(ranks),
         "true": true,
@@ -76,13 +78,12 @@ def calibrate(
     plans, first = [candidate.plan for candidate in candidates], candidates[0].plan
     checkpoint.claim([plan.identity() for plan in (*plans, *makers)])
     alike = all(
-        a.noise == b.noise for plan in (*plans, *makers) for a, b in zip(plan.parts, first.parts, strict=True)
+        a.noise == b.noise
+        for plan, maker in zip(plans, makers, strict=True)
+        for a, b in zip(plan.parts, maker.parts, strict=True)
     )
-    every = [
-        _elements(plan, draw_prior(plan.unknowns, np.random.default_rng(0), 1), alike)
-        for plan in (*plans, *makers)
-    ]
-    names = [name for name in every[0] if all(name in own for own in every)]
+    every = [_elements(plan, draw_prior(plan.unknowns, np.random.default_rng(0), 1), alike) for plan in plans]
+    names = list(dict.fromkeys(name for own in every for name in own))
     fitters, making = [Density.of(plan) for plan in plans], [Density.of(plan) for plan in makers]
     priors, results = np.array([candidate.prior for candidate in candidates]), []
     with progress.task("Simulated data sets", sets) as tick, progress.hidden():
@@ -91,32 +92,43 @@ def calibrate(
             results.append(checkpoint.once(index, lambda: _one_set(making, fitters, priors, names, seed)))  # noqa: B023
             tick(1)
     ranks, summary = np.array([result["rank"] for result in results]), []
-    for name, own in zip(names, ranks.T, strict=True):
-        inside = {level: int((np.abs(own - 0.5) <= level / 2).sum()) for level in (0.5, 0.9)}
-        p = [stats.binomtest(inside[0.9], sets, 0.9).pvalue, stats.kstest(own, "uniform").pvalue]
+    for name, column in zip(names, ranks.T, strict=True):
+        own = column[~np.isnan(column)]
+        n, inside = len(own), {level: int((np.abs(own - 0.5) <= level / 2).sum()) for level in (0.5, 0.9)}
+        p = (
+            [stats.binomtest(inside[0.9], n, 0.9).pvalue, stats.kstest(own, "uniform").pvalue]
+            if n
+            else [np.nan] * 2
+        )
         row = {
             "name": name,
-            "coverage_50": inside[0.5] / sets,
-            "coverage_90": inside[0.9] / sets,
-            "coverage_90_se": np.sqrt(0.09 / sets),
+            "coverage_50": inside[0.5] / (n or np.nan),
+            "coverage_90": inside[0.9] / (n or np.nan),
+            "coverage_90_se": np.sqrt(0.09 / (n or np.nan)),
         }
-        summary.append(
-            row | {"p_coverage": p[0], "p_uniform": p[1], "passed": bool(min(p) > _ALARM / 2 / len(names))}
-        )
-    failed, unconverged = (
-        [row["name"] for row in summary if not row["passed"]],
-        sum(not result["converged"] for result in results),
-    )
-    covered = [row["coverage_90"] for row in summary] or [np.nan]
+        passed = bool(min(p) > _ALARM / 2 / len(names))
+        summary.append(row | {"p_coverage": p[0], "p_uniform": p[1], "passed": passed, "sets": n})
+    failed = [row["name"] for row in summary if row["sets"] and not row["passed"]]
+    untested = [row["name"] for row in summary if not row["sets"]]
+    unconverged = sum(not result["converged"] for result in results)
+    covered = [row["coverage_90"] for row in summary if row["sets"]]
     figures = (
         f"the 90 % intervals held the true value in {min(covered):.0%} to {max(covered):.0%} of {sets} "
         "simulated data sets"
+        if covered
+        else "nothing was tested"
     )
-    verdict = (
-        f"Not calibrated for {listing(failed)}: {figures}."
-        if failed
-        else f"Calibrated: {figures}, which is 90 % within binomial error."
-    )
+    if failed:
+        verdict = f"Not calibrated for {listing(failed)}: {figures}."
+    elif untested:
+        verdict = f"Not shown: no data set tested {listing(untested)}. Raise --sets. Otherwise {figures}."
+    elif unconverged > 0.1 * sets:
+        verdict = (
+            f"Not shown: {unconverged} of the fits did not converge. Raise --draws. As it is, {figures}."
+        )
+    else:
+        verdict = f"Calibrated: {figures}, which is 90 % within binomial error."
+    calibrated = verdict.startswith("Calibrated")
     warnings = warnings + [
         f"{count(unconverged, 'data set')} had a fit that did not converge; they are counted all the same."
     ] * bool(unconverged)
@@ -150,11 +162,11 @@ def calibrate(
         ],
         "summary": summary,
         "sets": sets,
-        "calibrated": not failed,
+        "calibrated": calibrated,
         "unconverged": unconverged,
         "simulated": True,
         "converged": unconverged <= 0.1 * sets,
-        "grade": "bad" if failed else "good",
+        "grade": "good" if calibrated else "bad",
         "verdict": verdict,
         "warnings": warnings,
     }

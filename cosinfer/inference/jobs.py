@@ -94,18 +94,24 @@ def calibrate_job(data: Any, given: dict[str, Any], sets: int, simulate_noise: s
     makers = [candidate.plan for candidate in candidates]
     for index, plan in enumerate(makers if simulate_noise else []):
         tables = {part.name: part.table for part in plan.parts}
+        entries = [entry.model_copy(update={"noise": simulate_noise}) for entry in plan.settings.table]
         only = [part.frame.index for part in plan.parts]
         makers[index] = make_plan(
             tables.get("", tables),
-            plan.settings.model_copy(update={"noise": simulate_noise}),
+            plan.settings.model_copy(update={"noise": simulate_noise, "table": entries}),
             only=only,
             lenient=True,
         )
+        if all(u.kind == "noise" for u in plan.unknowns) and makers[index].unknowns != plan.unknowns:
+            raise InputError(
+                "Only the noise is inferred, and the data are made with another, so there is nothing to "
+                "test. Free a parameter of the soil."
+            )
         if makers[index].rows != plan.rows:
             raise InputError(
                 f"Some rows cannot be simulated with {simulate_noise} noise. Give every row a time."
             )
-    warnings = warnings + candidates[0].plan.warnings
+    warnings = list(dict.fromkeys(warnings + [text for own in candidates for text in own.plan.warnings]))
 
     def run(checkpoint: Checkpoint) -> Any:
         from cosinfer.inference.calibrating import calibrate

@@ -244,7 +244,7 @@ def _of_budget(budget: Any) -> list[Section]:
 
 
 def _of_calibration(calibration: Any) -> list[Section]:
-    names = [row["name"] for row in calibration._record["summary"]][:24]
+    names = [row["name"] for row in calibration._record["summary"] if row.get("sets", 1)][:24]
     return [
         (
             "Ranks",

@@ -188,6 +188,9 @@ def ranks(calibration: Calibration, name: str, ax: Any = None) -> Any:
 
     table = calibration.tree["ranks"]["rank"]
     own = np.sort(table.sel(parameter=choose("parameter", name, table["parameter"].to_numpy())).to_numpy())
+    own = own[~np.isnan(own)]
+    if not len(own):
+        raise InputError(f"No data set tested {name}, so it has no ranks. Raise --sets.")
     ax, limit = (
         axes(ax, f"rank of the true {literal(name)} (–)", "share below, less the rank (–)"),
         kstwo.ppf(0.99, len(own)),

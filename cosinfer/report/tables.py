@@ -185,6 +185,8 @@ def _of_calibration(record: Record, choices: Any) -> list[TextTable]:
             f"{r['p_uniform']:.2g}",
             "passed" if r["passed"] else "FAILED",
         ]
+        if r.get("sets", 1)
+        else [r["name"], "–", "–", "–", "not tested"]
         for r in record["summary"]
     ]
     tables = [
