@@ -8,6 +8,8 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """Something the user can mend. The message names the cause and the remedy."""
 
+    warnings: tuple[str, ...] = ()  # about what had been read by then, which may explain the refusal
+
 
 class CosinferWarning(UserWarning):
     """The work went on, but the user should know of this before using its result."""

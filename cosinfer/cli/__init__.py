@@ -24,6 +24,8 @@ def main() -> None:
     try:
         app(prog_name="cosinfer")
     except InputError as error:
+        for warning in error.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except (OSError, MemoryError) as error:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from cosinfer.base.checkpoint import resumable
-from cosinfer.base.errors import warn
+from cosinfer.base.errors import InputError, warn
 from cosinfer.inference.calibration import Calibration
 from cosinfer.inference.comparison import Comparison
 from cosinfer.inference.fit import Fit
@@ -20,9 +20,10 @@ Model = str | Path | None
 
 def finish(job: Job, resume: str | Path | None) -> Any:
     """Run a job for a Python caller, who gets its warnings as Python warnings."""
+    warn(job.warnings, stacklevel=4)
     with resumable(resume) as checkpoint:
         result = job.run(checkpoint)
-    warn(result.warnings, stacklevel=4)
+    warn([text for text in result.warnings if text not in job.warnings], stacklevel=4)
     return result
 
 
@@ -36,7 +37,12 @@ def fit(data: Any = None, model: Model = None, *, resume: str | Path | None = No
     settings: the keys of a model file, such as `tortuosity`, `set`, `prior`, `group`, `noise` and
         `seed`. Any other keyword is short for an entry of `set`: `porosity=0.5`.
     """
-    return finish(fit_job(data, settings | {"model": model}), resume)
+    try:
+        job = fit_job(data, settings | {"model": model})
+    except InputError as error:
+        warn(error.warnings)
+        raise
+    return finish(job, resume)
 
 
 def compare(

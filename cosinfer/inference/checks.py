@@ -89,33 +89,56 @@ def _in_time(scores: Any, series: Any, time: Any, name: str, remedy: str) -> lis
     return [check(name, False, detail)]
 
 
-def _closure_slopes(scores: Any, part: Part) -> tuple[Any, Any]:
+def _closure_slopes(scores: Any, part: Part, per_second: bool = False) -> tuple[Any, Any]:
     """Each closure's residual slope in sds. A closure's level is its own, so only this can show misfit."""
     from scipy.sparse import csr_array
 
     index, elapsed = part.rows["condition"], part.rows["elapsed"]
     centred = elapsed - (np.bincount(index, elapsed) / np.bincount(index))[index]
     size = np.sqrt(np.bincount(index, centred**2))
+    size = size**2 if per_second else size
     weights = csr_array((centred / np.where(size > 0, size, 1)[index], (np.arange(len(index)), index)))
     return (scores @ weights)[:, size > 0], size > 0
 
 
+def _exchange(part: Part, readings: Any) -> tuple[Any, pd.DataFrame]:
+    """Readings (..., rows) as what the soil did to the air, and the rows or closures that this is for."""
+    values = part.values()
+    if part.recipe.setup == "closure":
+        slopes, sloped = _closure_slopes(np.atleast_2d(readings), part, per_second=True)
+        return slopes.reshape(*readings.shape[:-1], -1), part.conditions[sloped]
+    if part.recipe.setup == "cuvette" and "inlet" in values:
+        at = part.rows.get("condition", slice(None))
+        inlet, flow = (
+            np.broadcast_to(values.get(n, 1.0), len(part.conditions))[at] for n in ("inlet", "flow")
+        )
+        return flow * (readings - inlet), part.frame
+    return readings, part.frame
+
+
 def group_means(part: Part, mean: Any, replicate: Any) -> list[dict[str, Any]]:
     """The measured and the fitted mean of each group or series, and the chance of such a gap."""
-    label = next((name for name in ("group", "series") if name in part.frame), None)
-    labels = part.frame[label].fillna("") if label else pd.Series("all rows", part.frame.index)
-    observed, members, rows = part.frame[part.observed].to_numpy(), labels.groupby(labels).indices, []
-    for name in natural_order(members):
-        own = members[name]
-        gaps = replicate[:, own].mean(axis=1) - observed[own].mean()
-        p = 2 * special.ndtr(-abs(gaps.mean()) / max(gaps.std(), 1e-300))
+
+    def members(frame: pd.DataFrame) -> dict[str, Any]:
+        label = next((name for name in ("group", "series") if name in part.frame), None)
+        labels = frame[label].fillna("") if label else pd.Series("all rows", frame.index)
+        return labels.groupby(labels).indices
+
+    observed, rows = part.frame[part.observed].to_numpy(), []
+    (measured, units), fitted, replicated = (_exchange(part, own) for own in (observed, mean, replicate))
+    readings, exchanges = members(part.frame), members(units)
+    for name in natural_order(exchanges):
+        own, read = exchanges[name], readings[name]
+        gaps = replicated[0][:, own].mean(axis=1) - measured[own].mean()
         rows.append(
             {
                 "group": name,
-                "rows": len(own),
-                "measured": observed[own].mean(),
-                "fitted": mean[own].mean(),
-                "p": p,
+                "rows": len(read),
+                "measured": observed[read].mean(),
+                "fitted": mean[read].mean(),
+                "p": 2 * special.ndtr(-abs(gaps.mean()) / max(gaps.std(), 1e-300)),
+                "measured_exchange": measured[own].mean(),
+                "fitted_exchange": fitted[0][own].mean(),
             }
         )
     return rows
@@ -123,7 +146,9 @@ def group_means(part: Part, mean: Any, replicate: Any) -> list[dict[str, Any]]:
 
 def _means(means: list[dict[str, Any]], part: Part) -> dict[str, Any]:
     def off(row: dict[str, Any]) -> float:
-        return abs(row["fitted"] - row["measured"]) / max(abs(row["measured"]), 1e-300)
+        return abs(row["fitted_exchange"] - row["measured_exchange"]) / max(
+            abs(row["measured_exchange"]), 1e-300
+        )
 
     # A drift can excuse any gap, so under serial noise a large one is reported however likely it is.
     bad = [row for row in means if (row["p"] < ALARM / len(means) and off(row) > 0.02)]
@@ -131,7 +156,11 @@ def _means(means: list[dict[str, Any]], part: Part) -> dict[str, Any]:
     name = f"mean {part.observed}"
     if shown := bad or wide:
         cases = listing(
-            (f"{r['group']}: {number(r['fitted'])} against {number(r['measured'])}" for r in shown), 4
+            (
+                f"{r['group']}: {number(r['fitted_exchange'])} against {number(r['measured_exchange'])}"
+                for r in shown
+            ),
+            4,
         )
         return check(
             name,
@@ -176,6 +205,8 @@ def predictive_checks(part: Part, scores: Any, means: list[dict[str, Any]]) -> l
         remedy = (
             "Check that --series tells the chambers apart."
             if part.noise == "serial"
+            else "Fit the closures' fluxes, with their times, in place of their readings."
+            if part.recipe.setup == "closure"
             else "Use --noise serial."
         )
         lines += _in_time(

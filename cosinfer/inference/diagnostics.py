@@ -50,6 +50,7 @@ class Diagnostics:
     by_name: dict[str, dict[str, Any]]
     divergences: int
     deepest: int  # transitions that the tree's depth cut short
+    limited: int  # those, and the ones that a quick run's lower limit ended
     total: int
     modes: int
 
@@ -106,9 +107,11 @@ class Diagnostics:
             detail += ", too few to move the intervals much." if self.divergences else "."
         lines.append(check("divergences", not self.divergences, detail, "sampler"))
         shallow = self.deepest <= 0.01 * self.total
-        detail = f"{count(self.deepest, 'draw')} reached the greatest tree depth." + (
-            "" if shallow else f" That costs time. {pin}"
-        )
+        detail = f"{count(self.limited, 'draw')} of {self.total:,} reached the limit on tree depth."
+        if not shallow:
+            detail += f" That costs time. {pin}"
+        elif self.limited > self.deepest:
+            detail += " A quick run keeps that limit low on purpose, and it biases nothing."
         lines.append(check("tree depth", shallow, detail, "sampler"))
         if self.modes > 1:
             detail = (
@@ -125,6 +128,7 @@ def diagnose(draws: dict[str, Any], statistics: dict[str, Any], modes: int) -> D
         {name: mixing(values) for name, values in draws.items()},
         int(diverging.sum()),
         deepest,
+        int(statistics["reached_max_treedepth"].sum()),
         diverging.size,
         modes,
     )

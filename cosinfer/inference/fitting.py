@@ -102,7 +102,9 @@ def _examine(
     part = density.plan.parts[number]
     kept = spaced(length, min(length, max(stored // density.plan.rows, _LEAST_DRAWS) // chains or 1))
     draws = {name: values[:, kept].reshape(-1, *values.shape[2:]) for name, values in sample.draws.items()}
-    terms = _gather(density, number, draws, rng, ("mean", "replicate", "standard", "log_likelihood", "nu"))
+    terms = _gather(
+        density, number, draws, rng, ("mean", "replicate", "standard", "log_likelihood", "given_start", "nu")
+    )
     few = spaced(len(terms["mean"]), min(len(terms["mean"]), _CHECKED_DRAWS))
     scores = checks.normal_scores({key: terms[key][few] for key in ("standard", "nu") if key in terms})
     fitted = terms["mean"].mean(axis=0)
@@ -123,7 +125,7 @@ def _examine(
     about = (
         "given the earlier rows of its series"
         if part.noise == "serial"
-        else "of a whole closure"
+        else "given a draw of its closure's start"
         if closures
         else "of a row"
     )
@@ -137,15 +139,21 @@ def _examine(
         else:
             constant[part.own(f"{own}_label")] = (row, values.fillna("").to_numpy(object), {})
     likelihood = by_draw(
-        terms["log_likelihood"],
-        part.own("closure") if closures else row,
+        terms["given_start" if closures else "log_likelihood"],
+        row,
         {"long_name": f"log density {about}"},
+    )
+    about_whole = {"long_name": "log density of a whole closure"}
+    whole = (
+        {part.own("whole_closure"): by_draw(terms["log_likelihood"], part.own("closure"), about_whole)}
+        if closures
+        else {}
     )
     groups = {
         "observed_data": xr.Dataset({name: (row, part.frame[part.observed].to_numpy(), unit)}, rows),
         "constant_data": xr.Dataset(constant, rows),
         "posterior_predictive": xr.Dataset({name: by_draw(terms["replicate"], row, unit)}, sampled | rows),
-        "log_likelihood": xr.Dataset({name: likelihood}, sampled | ({} if closures else rows)),
+        "log_likelihood": xr.Dataset({name: likelihood}, sampled | rows | whole),
         "prior_predictive": xr.Dataset(
             {name: (("chain", "draw", row), before[None], unit)},
             {"chain": [0], "draw": np.arange(first)} | rows,
@@ -243,15 +251,25 @@ def make_fit(sample: Sample, seed: Any, stored: int = STORED_VALUES) -> Fit:
         "sample_stats": dataset(sample.statistics, {name: {"unit": "1"} for name in sample.statistics}),
         "prior": dataset({name: values[None] for name, values in prior.items()}, described),
         "derived": dataset(derived, of_derived),
+        "log_prior": dataset(
+            {
+                name: own.log_density(sample.draws[name])
+                for u in plan.unknowns
+                for name, own in u.priors().items()
+            },
+            {name: about | {"unit": "1"} for name, about in described.items()},
+        ),
     }
     converged = sample.diagnostics.converged
     grade, verdict = _verdict(lines, converged, len(warnings))
-    if any("sign" in warning.split() for warning in plan.warnings) and grade == "good":
+    if any(part.sign_in_doubt for part in plan.parts) and grade == "good":
         grade, verdict = (
             "caution",
             "The sampler converged and the checks passed, but the sign of the data is in doubt. Read "
             "the warnings.",
         )
+    elif any(part.sign_in_doubt for part in plan.parts):
+        verdict += " Also, the sign of the data is in doubt."
     record = {
         "settings": recorded_settings(plan),
         "model": plan.model.model,

@@ -139,4 +139,6 @@ def pointwise(noise: Noise, data: Values, expected: Values, values: Values, norm
         residual -= expected_residual
     if not noise.closures:
         densities, free = _white(noise, residual, variance, values), result["centre"]
+    else:
+        result["given_start"] = _white(noise, residual, variance, values)
     return result | {"free": free, "standard": residual / jnp.sqrt(variance), "log_likelihood": densities}

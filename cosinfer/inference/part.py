@@ -35,6 +35,7 @@ class Part:
     warnings: list[str]
     rows: Values = field(default_factory=dict)  # for `setups.observe`
     left_out: dict[str, int] = field(default_factory=dict)
+    sign_in_doubt: bool = False
     moisture: Any = 0.0  # the highest of each row, which no porosity can be below
     unknowns: dict[str, str] = field(default_factory=dict)  # its name for an inferred value: the fit's name
 
@@ -148,8 +149,6 @@ def _gas_warnings(
             "The fluxes are larger than air can carry to a soil. Check the unit of "
             f"'{header_of(table, 'flux')}'."
         )
-    if observed in ("flux", "flux_per_mass", "deposition_velocity") and model.surface == "soil":
-        warnings += row_tools.sign_warning(frame, observed)
     return warnings
 
 
@@ -300,6 +299,9 @@ def make_part(
     if np.isfinite(part.values().get("depth", 0.0)).all():
         needed.recipe = needed.recipe.with_options(finite=True)
     warnings += _gas_warnings(table, model, gas, part.frame, observed if fitting else None)
+    if fitting and observed in ("flux", "flux_per_mass", "deposition_velocity") and model.surface == "soil":
+        warnings += (doubts := row_tools.sign_warning(part.frame, observed))
+        part.sign_in_doubt = bool(doubts)
     others = [name for own, (name, _, _) in SETUPS.items() if own not in (setup, "closure") and name in frame]
     if fitting and others:
         notes.append(f"{observed} is fitted, and {listing(others)} left aside; --observe chooses another.")

@@ -308,10 +308,14 @@ def make_plan(
     if "gas" in model.options and "gas" not in chosen and (gas := tables[0][0].account["gas"]):
         chosen["gas"] = gas
     options = model.choose_options(chosen)
-    parts = [
-        make_part(table, own, model, options, constants, own.prior, fitting, only=only and only[number])
-        for number, (table, own, constants) in enumerate(tables)
-    ]
+    try:
+        parts = [
+            make_part(table, own, model, options, constants, own.prior, fitting, only=only and only[number])
+            for number, (table, own, constants) in enumerate(tables)
+        ]
+    except InputError as error:
+        error.warnings = tuple(text for table, _, _ in tables for text in table.account["warnings"])
+        raise
     gas = model.gas_of(options)
     unknowns, read = _find_unknowns(parts, settings.prior, known, model, gas)
     groups = _pool(unknowns, parts, settings, known)

@@ -89,7 +89,9 @@ def share_by_closure(
     keys = [name for name in ("group", "closure") if name in frame]
     index = frame.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(frame), int)
     by = frame.groupby(index)
-    conditions = by[keys].first().join(by[drivers].mean())
+    conditions = (
+        by[keys + [name for name in ("series", "time") if name in frame]].first().join(by[drivers].mean())
+    )
     spread = (by[drivers].max() - by[drivers].min()).max()
     if varying := [name for name in drivers if spread[name] > 1e-9 * abs(conditions[name]).max()]:
         warnings.append(f"{listing(varying)} changed within closures; each closure uses its mean.")

@@ -12,7 +12,7 @@ from cosinfer.base.checkpoint import Checkpoint
 from cosinfer.base.resources import cores
 from cosinfer.inference import nuts
 from cosinfer.inference.density import Density
-from cosinfer.inference.diagnostics import MIN_ESS, Diagnostics, diagnose
+from cosinfer.inference.diagnostics import DEEPEST, MIN_ESS, Diagnostics, diagnose
 from cosinfer.inference.mode import Mode, find_modes
 from cosinfer.inference.nuts import STATISTICS, Phase
 from cosinfer.inference.programs import compiled, on_device
@@ -134,6 +134,8 @@ def sample(
         statistics = dict(zip(STATISTICS, np.moveaxis(record[:, :, -1], -1, 0), strict=True))
         statistics |= {name: statistics[name].astype(int) for name in ("n_steps", "tree_depth")}
         statistics["diverging"] = record[..., STATISTICS.index("diverging")].any(axis=-1)
+        limit = np.clip(np.ceil(np.log2(phase.path / statistics["step_size"] + 1)), 2, DEEPEST)
+        statistics["reached_max_treedepth"] = statistics["tree_depth"] >= limit
         points = points[:, phase.warmup + thin - 1 :: thin]
         flat = density.constrain(points.reshape(chains * draws, -1))
         values = {name: array.reshape(chains, draws, *array.shape[1:]) for name, array in flat.items()}

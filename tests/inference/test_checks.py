@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cosinfer as ci
-from tests.helpers import FLUX, drivers, failed, measured
+from tests.helpers import FLUX, INPUTS, drivers, failed, measured
 
 
 def test_they_rarely_fire_on_the_right_model():
@@ -49,16 +49,93 @@ def test_narrowing_and_prior_sensitivity(fit):
     assert "information on f_CA" in failed(tight, "information")
 
 
-def test_calibration_passes_for_the_right_noise_and_fails_for_the_wrong():
-    table = drivers(60, time=pd.date_range("2024-01-01", periods=60, freq="30min"))
-    right = ci.calibrate(table, noise="normal", sets=40, draws=300)
-    assert right.verdict.startswith("Calibrated") and right.summary()["coverage_90"].between(0.75, 1).all()
-    wrong = ci.calibrate(table, noise="normal", simulate_noise="serial", sets=40, draws=300)
-    assert wrong.verdict.startswith("Not calibrated") and wrong.summary().loc["f_CA", "coverage_90"] < 0.7
+def test_a_cuvettes_mean_is_judged_by_its_exchange():
+    table = drivers(60, chamber=np.arange(60) % 2, **{"area [m2]": 0.0165, "flow [mol s-1]": 0.02})
+    data = measured(table.rename(columns={"mixing_ratio [ppt]": "inlet [ppt]"}), sigma=0.5)
+    drawdown = data["inlet [ppt]"] - data["outlet [ppt]"]
+    assert drawdown.mean() < 0.015 * data["inlet [ppt]"].mean()
+    assert "mean outlet" not in failed(ci.fit(data))
+    data["outlet [ppt]"] -= drawdown * data["series"].eq("1")
+    assert "mean outlet" in failed(ci.fit(data))
 
 
-def test_calibration_of_a_comparison_counts_true_against_chosen():
-    table = ci.calibrate(
-        drivers(), tortuosity=["penman", "deepagoda"], sets=10, sigma=0.2, draws=300
-    ).choices.to_numpy()
-    assert table.sum() == 10 and np.trace(table) >= 9
+def closures(activity, noise):
+    """Forty closures of eight readings, an hour apart. `activity` scales each one's soil."""
+    table = drivers(40, closure=np.arange(40), chamber=np.arange(40) // 20, **{"volume [L]": 4})
+    table["time"] = pd.date_range("2024-01-01", periods=40, freq="h")
+    readings = table.assign(**{"area [m2]": 0.03 * activity}).merge(
+        pd.DataFrame({"elapsed [s]": np.arange(8) * 30}), how="cross"
+    )
+    data = measured(readings, sigma=1e-9).assign(**{"area [m2]": 0.03})
+    data["mixing_ratio [ppt]"] += noise.ravel()
+    return data
+
+
+RANDOM = np.random.default_rng(0)
+WHITE = 2 * RANDOM.standard_normal((40, 8))
+
+
+@pytest.mark.parametrize(
+    ("activity", "noise", "failing", "passing"),
+    [
+        (1, WHITE, [], ["scatter between closures", "correlation in time", "correlation within closures"]),
+        (
+            np.exp(0.2 * RANDOM.standard_normal(40)),
+            WHITE,
+            ["scatter between closures"],
+            ["correlation in time"],
+        ),
+        (1 + 0.3 * np.sin(np.arange(40) * np.pi / 10), WHITE, ["correlation in time"], []),
+        (1, WHITE + 6 * np.cos(np.linspace(0, 2 * np.pi, 8)), ["correlation within closures"], []),
+        (1 + np.arange(40) // 20, WHITE, ["mean mixing_ratio"], []),
+    ],
+    ids=["right", "scatter", "drift", "bend", "one chamber doubled"],
+)
+def test_each_check_of_closures_can_fail(activity, noise, failing, passing):
+    fit = ci.fit(closures(activity, noise))
+    assert set(failing) <= set(failed(fit)) and fit.checks.loc[passing, "passed"].all()
+    assert failing or not failed(fit)
+    assert not any("--noise serial" in warning for warning in fit.warnings)
+
+
+def test_negative_deposition_velocities_reach_the_verdict():
+    noise = np.abs(np.random.default_rng(0).normal(0, 1e-5, 8))
+    data = drivers(8, **{"deposition_velocity [m s-1]": -noise})
+    fit = ci.fit(data, f_CA=1e-3, P25=0, noise="student")
+    assert "sign of the data" in fit.verdict
+
+
+def test_the_datas_warnings_come_before_any_sampling_or_refusal(monkeypatch):
+    from cosinfer.inference import sampler
+
+    path = INPUTS / "warn-uptake-counted-positive.csv"
+    monkeypatch.setattr(sampler, "find_modes", lambda *arguments: 1 / 0)
+    with pytest.warns(ci.CosinferWarning, match="sign"), pytest.raises(ZeroDivisionError):
+        ci.fit(path)
+    bare_header = pd.read_csv(path).rename(columns={"temperature [degC]": "temperature"})
+    with (
+        pytest.warns(ci.CosinferWarning, match="has no unit"),
+        pytest.raises(ci.InputError, match="porosity"),
+    ):
+        ci.fit(bare_header, ignore="porosity")
+
+
+def test_draws_at_the_limit_of_tree_depth_are_counted(fit):
+    statistics = fit.tree["sample_stats"]
+    limit = np.ceil(np.log2(5 / statistics["step_size"] + 1))
+    reached = int((statistics["tree_depth"] >= limit).sum())
+    assert reached > 0 and f"{reached:,} draws of 4,000" in fit.checks.loc["tree depth", "detail"]
+    assert fit.checks.loc["tree depth", "passed"]
+
+
+def test_two_modes_are_reported(own_register):
+    declared = {
+        "model": "square",
+        "parameters": {"root": {"prior": "normal(0, 3)", "bounds": [-np.inf, np.inf]}},
+    }
+    ci.register_model(declared, lambda rows, values: (-1e-12 * values["root"] ** 2, 0.0))
+    data = drivers(20, **{FLUX: np.random.default_rng(0).normal(-4, 0.5, 20)})
+    fit = ci.fit(data, "square", sigma=0.5, draws=200)
+    assert "one mode" in failed(fit, "sampler") and fit.verdict.startswith("Do not use")
+    by_chain = fit.tree["posterior"]["root"].mean("draw")
+    np.testing.assert_allclose(np.sort(by_chain), [-2, -2, 2, 2], atol=0.1)

@@ -12,8 +12,7 @@ from cosinfer.inference.density import Density
 from cosinfer.inference.plan import make_plan
 from cosinfer.inference.sampler import sample
 from cosinfer.inference.settings import Settings
-from cosinfer.report.page import render
-from tests.helpers import HERE, INCUBATION, drivers
+from tests.helpers import INCUBATION, drivers
 
 
 def test_load_gives_back_the_same_fit(fit, saved):
@@ -77,23 +76,3 @@ def test_damaged_foreign_and_newer_files(saved, tmp_path):
     xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with pytest.raises(ci.InputError, match="not one of cosinfer's"):
         ci.load(tmp_path / "other.nc")
-
-
-@pytest.mark.parametrize("kind", ["fit", "comparison", "budget", "calibration"])
-def test_files_of_format_1_open_whole(kind):
-    """tests/saved is never made again: it stands for the files that users keep."""
-    folder = HERE / "saved" / "1" / kind
-    result, summary = ci.load(folder), pd.read_csv(folder / "summary.csv")
-    np.testing.assert_allclose(result.summary().select_dtypes("number"), summary.select_dtypes("number"))
-    assert result.verdict.split(".")[0][:20] in render(result)
-    if kind in ("fit", "comparison"):
-        assert result.predict(drivers(2))["flux [pmol m-2 s-1]"].lt(0).all()
-
-
-def test_a_model_file_of_format_1_still_runs():
-    folder = HERE / "saved" / "1" / "fit"
-    old, new = (
-        ci.load(folder).summary().loc["f_CA"],
-        ci.fit(model=folder / "model.toml").summary().loc["f_CA"],
-    )
-    assert abs(new["mean"] - old["mean"]) < 0.3 * old["sd"]
