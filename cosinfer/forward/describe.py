@@ -46,6 +46,7 @@ def overview(models: list[Definition]) -> str:
         inferred = [name for name, item in parameters.items() if item.prior and item.default is None]
         lines += [f"  {model.model:<12} {model.title}", f"  {'':<12} infers {', '.join(inferred)}"]
     lines += ["", "Tortuosities, with ε the air-filled porosity and φ the porosity ('all' is the first five)"]
-    return "\n".join(
-        lines + [f"  {name:<20} {function.__doc__ or ''}" for name, function in TORTUOSITIES.items()]
-    )
+    for name, function in TORTUOSITIES.items():
+        formula = (function.__doc__ or "").strip().partition("\n")[0]
+        lines.append(f"  {name:<20} {formula}")
+    return "\n".join(lines)
