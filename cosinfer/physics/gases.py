@@ -1,7 +1,12 @@
 """The gases, and the air that carries them. Plain arithmetic, for NumPy and JAX arrays alike."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cosinfer.base.arrays import Numeric
 
 R = 8.314462618  # J mol-1 K-1
 ZERO_C = 273.15  # K
@@ -21,8 +26,27 @@ class Gas:
     exponent: float
     grams: tuple[tuple[str, float], ...]  # g per mol of gas, by what a budget may count
 
-    def air_diffusivity(self, kelvin: Any, pressure: Any) -> Any:
-        """Diffusivity in free air (m2 s-1) at a temperature (K) and a pressure (Pa)."""
+    def air_diffusivity(self, kelvin: Numeric, pressure: Numeric) -> Numeric:
+        """The gas's diffusivity in free air.
+
+            D_air = D_ref (T / T_ref)^exponent (1 atm / p)
+
+        The constants are from Ogée et al. (2015), Sect. 2.3, for COS; Ehhalt and Rohrer (2013), Eq. 6,
+        for H2; and Massman (1998) for CH4. Every gas gets the factor for pressure.
+
+        Args:
+            kelvin: Temperature T (K).
+            pressure: Air pressure p (Pa).
+
+        Returns:
+            D_air (m2 s-1).
+
+        Examples:
+            H2 diffuses at 0.611 cm2 s-1 at 0 °C and 1 atm, and twice as fast at half the pressure.
+
+            >>> round(1e4 * GASES["h2"].air_diffusivity(273.15, 101325 / 2), 3)
+            1.222
+        """
         return self.diffusivity * (kelvin / self.reference) ** self.exponent * ATMOSPHERE / pressure
 
 
@@ -38,10 +62,23 @@ GASES = {
 }
 
 
-def concentration(mixing_ratio: Any, kelvin: Any, pressure: Any) -> Any:
-    """C = x p / (R T), in mol m-3, from ppt, K and Pa.
+def concentration(mixing_ratio: Numeric, kelvin: Numeric, pressure: Numeric) -> Numeric:
+    """The amount of a trace gas in a volume of air, by the ideal gas law.
 
-    >>> f"{concentration(500, 298.15, 101325):.2e}"
-    '2.04e-08'
+        C = x p / (R T)
+
+    Args:
+        mixing_ratio: Mole fraction x (ppt).
+        kelvin: Temperature T (K).
+        pressure: Air pressure p (Pa).
+
+    Returns:
+        C (mol m-3).
+
+    Examples:
+        A mole of air fills 24.47 L at 25 °C and 1 atm.
+
+        >>> f"{concentration(500, 298.15, 101325):.2e}", f"{500e-12 / 24.47e-3:.2e}"
+        ('2.04e-08', '2.04e-08')
     """
     return mixing_ratio * PICO * pressure / (R * kelvin)

@@ -5,11 +5,13 @@ do. So `from_layers` loses nothing at steady state, and finite-volume grids are 
 Nodes run along the last axis, from the top down.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
+from cosinfer.base.arrays import Numeric
 from cosinfer.physics.slab import SEALED, Exchange, split_at_zero
 
 _TINY = 1e-100
@@ -17,22 +19,57 @@ _OPEN = 1e4  # m s-1; 1e8 times a deposition velocity, which leaves the time ste
 
 
 class Ladder(NamedTuple):
-    conductance: Any  # m s-1, from each node to the one above it, or to the air
-    sink: Any  # m s-1
-    source: Any  # mol m-2 s-1
+    """The nodes below the surface, and the surface itself."""
+
+    conductance: jax.Array  # m s-1, from each node to the one above it, or to the air
+    sink: jax.Array  # m s-1
+    source: jax.Array  # mol m-2 s-1
     surface: Exchange  # what acts at the very top, at the air's concentration
 
 
-def to_nodes(half: Any) -> Any:
-    """What each node below the surface gets from the half layers above and below it."""
+def to_nodes(half: jax.Array) -> jax.Array:
+    """What each node below the surface gets from the half layers above and below it.
+
+        node[i] = half[i] + half[i + 1]
+
+    Args:
+        half: Half of each layer's amount, in any unit, with the layers along the last axis.
+
+    Returns:
+        The amount at the foot of each layer, in that unit. The lowest node has no layer beneath it.
+
+    Examples:
+        >>> with jax.enable_x64(True):
+        ...     jax.jit(to_nodes)(jnp.array([1.0, 2.0])).tolist()
+        [3.0, 2.0]
+    """
     return half + jnp.concatenate([half[..., 1:], jnp.zeros_like(half[..., :1])], axis=-1)
 
 
-def from_layers(uptake: Any, diffusivity: Any, production: Any, thickness: Any) -> Ladder:
+def from_layers(uptake: Numeric, diffusivity: Numeric, production: Numeric, thickness: Numeric) -> Ladder:
     """The exact ladder of piecewise-constant layers, with a node at the foot of each.
 
-    With x = thickness/z1, a layer conducts √(κD)/sinh(x), and its uptake and production act over
-    z1 tanh(x/2) at each face. Units as in `slab`. A layer may have no thickness.
+    Solving the equation of `slab` between a layer's two faces gives, with x = thickness/z1:
+
+        conductance = √(κD) / sinh(x)
+        sink = κ z1 tanh(x/2),    source = P z1 tanh(x/2)    at each face
+
+    Args:
+        uptake: First-order rate κ of each layer (s-1).
+        diffusivity: D of each layer (m2 s-1).
+        production: P of each layer (mol m-3 s-1).
+        thickness: Of each layer (m), which may be 0.
+
+    Returns:
+        Conductances and sinks (m s-1), and sources (mol m-2 s-1).
+
+    Examples:
+        With z1 = 1 cm, a layer of 5 mm conducts 1e-4 / sinh(0.5).
+
+        >>> with jax.enable_x64(True):
+        ...     ladder = jax.jit(from_layers)(1e-2, 1e-6, 0.0, jnp.array([0.005, 0.005]))
+        >>> [f"{conductance:.3e}" for conductance in ladder.conductance.tolist()]
+        ['1.919e-04', '1.919e-04']
     """
     uptake, diffusivity, production, thickness = jnp.broadcast_arrays(
         uptake, diffusivity, production, thickness
@@ -50,33 +87,73 @@ def from_layers(uptake: Any, diffusivity: Any, production: Any, thickness: Any) 
     return Ladder(conductance, to_nodes(sink), to_nodes(source), Exchange(source[..., 0], sink[..., 0]))
 
 
-def _sweep_up(ladder: Ladder) -> tuple[Exchange, tuple[Any, Any]]:
+def _sweep_up(ladder: Ladder) -> tuple[Exchange, tuple[Numeric, Numeric]]:
     """Fold the ladder from the bottom. Also gives (a, b) of C_node = a + b C_above."""
 
-    def fold(below: Exchange, node: tuple[Any, ...]) -> tuple[Exchange, tuple[Any, Any]]:
+    def fold(below: Exchange, node: tuple[jax.Array, ...]) -> tuple[Exchange, tuple[Numeric, Numeric]]:
         conductance, sink, source = node
         emission, velocity = below.emission + source, below.deposition_velocity + sink
         total = conductance + velocity + _TINY
         passed = conductance / total
         return Exchange(emission * passed, velocity * passed), (emission / total, passed)
 
-    nodes = tuple(jnp.moveaxis(part, -1, 0) for part in jnp.broadcast_arrays(*ladder[:3]))
+    nodes = tuple(jnp.moveaxis(array, -1, 0) for array in jnp.broadcast_arrays(*ladder[:3]))
     nothing = jnp.zeros_like(nodes[0][0])
     return lax.scan(fold, Exchange(nothing, nothing), nodes, reverse=True)
 
 
 def steady(ladder: Ladder) -> Exchange:
-    """The exchange of the whole ladder at steady state."""
+    """The exchange of the whole ladder at steady state.
+
+    From the bottom up, a node's mass balance turns the pair below it into the pair above it:
+
+        (E, V_d) ← (E + source, V_d + sink) × conductance / (conductance + V_d + sink)
+
+    Args:
+        ladder: Conductances and sinks (m s-1), and sources (mol m-2 s-1).
+
+    Returns:
+        E (mol m-2 s-1) and V_d (m s-1) at the surface.
+
+    Examples:
+        Two equal layers make the slab of L = z1 = 1 cm, whose V_d is 1e-4 tanh(1).
+
+        >>> with jax.enable_x64(True):
+        ...     ladder = jax.jit(from_layers)(1e-2, 1e-6, 0.0, jnp.array([0.005, 0.005]))
+        ...     print(f"{jax.jit(steady)(ladder).deposition_velocity:.3e}")
+        7.616e-05
+    """
     below, _ = _sweep_up(ladder)
     return Exchange(*(deep + top for deep, top in zip(below, ladder.surface, strict=True)))
 
 
-def steady_profile(ladder: Ladder, air: Any) -> Any:
-    """The steady concentration at each node (mol m-3) under the concentration `air`."""
-    _, (offset, passed) = _sweep_up(ladder)
+def steady_profile(ladder: Ladder, air: Numeric) -> jax.Array:
+    """The steady concentration at each node.
 
-    def descend(above: Any, node: tuple[Any, Any]) -> tuple[Any, Any]:
+    From the top down, with E and V_d the pair that `steady` finds below the node:
+
+        C = (E + source + conductance × C_above) / (conductance + V_d + sink)
+
+    Args:
+        ladder: Conductances and sinks (m s-1), and sources (mol m-2 s-1).
+        air: Concentration above the surface (mol m-3).
+
+    Returns:
+        C (mol m-3), with the nodes along the last axis.
+
+    Examples:
+        In a slab of L = z1 the profile is cosh(1 - z/L) / cosh(1).
+
+        >>> with jax.enable_x64(True):
+        ...     ladder = jax.jit(from_layers)(1e-2, 1e-6, 0.0, jnp.array([0.005, 0.005]))
+        ...     [round(value, 3) for value in jax.jit(steady_profile)(ladder, 1.0).tolist()]
+        [0.731, 0.648]
+    """
+    offset, passed = map(jnp.asarray, _sweep_up(ladder)[1])
+
+    def descend(above: jax.Array, node: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         here = node[0] + node[1] * above
         return here, here
 
-    return jnp.moveaxis(lax.scan(descend, air + jnp.zeros_like(offset[0]), (offset, passed))[1], 0, -1)
+    top = jnp.asarray(air + jnp.zeros_like(offset[0]))
+    return jnp.moveaxis(lax.scan(descend, top, (offset, passed))[1], 0, -1)

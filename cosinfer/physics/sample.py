@@ -3,10 +3,15 @@
 Plain arithmetic in the units of the table's columns, for NumPy and JAX arrays alike.
 """
 
+from __future__ import annotations
+
 import inspect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cosinfer.base.arrays import Numeric, Values
 
 PARTICLE_DENSITY = 2.66  # g cm-3
 _CM3 = 1e6  # per m3
@@ -14,9 +19,11 @@ _CM3 = 1e6  # per m3
 
 @dataclass(frozen=True)
 class Rule:
+    """One way to get `target`. The function's arguments are named for the columns that it needs."""
+
     target: str
     formula: str
-    function: Callable[..., Any]
+    function: Callable[..., Numeric]
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -80,10 +87,31 @@ def route(target: str, given: Collection[str], _open: tuple[str, ...] = ()) -> l
     return None
 
 
-def derive(values: dict[str, Any], formulas: Iterable[str]) -> dict[str, Any]:
-    """`values` with the results of `formulas` added."""
-    values = dict(values)
+def derive(values: Mapping[str, Numeric], formulas: Iterable[str]) -> Values:
+    """Add what follows from a sample's description, by Ogée et al. (2015), Sect. 2.7.
+
+        ρ_b = dry mass / (area × depth),    φ = 1 - ρ_b / 2.66,    θ = gravimetric moisture × ρ_b
+
+    `RULES` has these and their rearrangements. A value that is given is never replaced.
+
+    Args:
+        values: Any of `dry_mass` (g), `area` (m2), `depth` (m), `soil_volume` (m3), `soil_mass` (g m-2),
+            `bulk_density` (g cm-3), `porosity` and `moisture` (m3 m-3), `gravimetric_moisture` and
+            `saturated_water` (g g-1), and `wfps` (a fraction).
+        formulas: Keys of `RULES`, in the order that `route` gives.
+
+    Returns:
+        A copy of `values` with each formula's result, in the same units.
+
+    Examples:
+        133 g in 100 cm3 is half the density of the particles.
+
+        >>> sample = {"dry_mass": 133.0, "soil_volume": 1e-4}
+        >>> round(derive(sample, route("porosity", sample))["porosity"], 6)
+        0.5
+    """
+    known = dict(values)
     for rule in map(RULES.__getitem__, formulas):
-        if rule.target not in values:
-            values[rule.target] = rule.function(*(values[name] for name in rule.inputs))
-    return values
+        if rule.target not in known:
+            known[rule.target] = rule.function(*(known[name] for name in rule.inputs))
+    return known

@@ -4,11 +4,14 @@ The top is held at the air's concentration and nothing passes the bottom. Ogée 
 Eqs. 16b and 17, are its cases of production throughout and of infinite depth.
 """
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from cosinfer.base.arrays import Bools, Numeric
 from cosinfer.base.errors import InputError
 
 DEEP = 1e9  # m; stands for infinity, and keeps the gradient finite where there is no uptake
@@ -19,11 +22,26 @@ _SERIES_BELOW = 1e-4  # of (L/z1)²; the first dropped term is under 1e-13 there
 class Exchange(NamedTuple):
     """The two numbers that give the flux at any concentration."""
 
-    emission: Any  # mol m-2 s-1, the flux into air that holds none of the gas
-    deposition_velocity: Any  # m s-1, positive for uptake
+    emission: Numeric  # mol m-2 s-1, the flux into air that holds none of the gas
+    deposition_velocity: Numeric  # m s-1, positive for uptake
 
-    def flux(self, concentration: Any) -> Any:
-        """F = E - V_d C (mol m-2 s-1, positive upward) at a concentration in mol m-3."""
+    def flux(self, concentration: Numeric) -> Numeric:
+        """The net flux, which every model makes linear in the air's concentration.
+
+            F = E - V_d C
+
+        Args:
+            concentration: C in the air above the surface (mol m-3).
+
+        Returns:
+            F (mol m-2 s-1), positive upward.
+
+        Examples:
+            An emission of 1 pmol m-2 s-1 against an uptake of 4:
+
+            >>> f"{Exchange(1e-12, 2e-4).flux(2e-8):.1e}"
+            '-3.0e-12'
+        """
         return self.emission - self.deposition_velocity * concentration
 
 
@@ -36,10 +54,32 @@ def require_float64() -> None:
         )
 
 
-def split_at_zero(uptake: Any, diffusivity: Any, depth: Any) -> tuple[Any, Any, Any]:
-    """(small, u, x) for x = L/z1 and u = x²: use a series in u where `small`, and x elsewhere.
+def split_at_zero(
+    uptake: Numeric, diffusivity: Numeric, depth: Numeric
+) -> tuple[Bools | jax.Array, jax.Array, jax.Array]:
+    """A layer's depth over the distance that the gas penetrates, in the two forms that formulas need.
 
-    Each is given a harmless value where it is not used, so that no NaN reaches a gradient.
+        x = L / z1 = L √(κ/D),    u = x²
+
+    Formulas in x divide 0 by 0 as uptake vanishes, so a series in u takes over there. Each of u and x is
+    given a harmless value where it is not used, so that no NaN reaches a gradient.
+
+    Args:
+        uptake: First-order rate κ per soil volume (s-1).
+        diffusivity: D (m2 s-1).
+        depth: L (m).
+
+    Returns:
+        Where to use the series; u there, and 0 elsewhere; and x elsewhere, but 1 there. All are
+            dimensionless.
+
+    Examples:
+        With z1 = 1 cm, a layer of 2 cm has x = 2.
+
+        >>> with jax.enable_x64(True):
+        ...     small, u, x = split_at_zero(1e-2, 1e-6, 0.02)
+        >>> bool(small), float(u), round(float(x), 6)
+        (False, 0.0, 2.0)
     """
     u = uptake * (depth**2 / jnp.maximum(diffusivity, SEALED))
     small = u < _SERIES_BELOW
@@ -47,14 +87,47 @@ def split_at_zero(uptake: Any, diffusivity: Any, depth: Any) -> tuple[Any, Any, 
 
 
 def slab(
-    uptake: Any, diffusivity: Any, production: Any, depth: Any, production_depth: Any = None
+    uptake: Numeric,
+    diffusivity: Numeric,
+    production: Numeric,
+    depth: Numeric,
+    production_depth: Numeric | None = None,
 ) -> Exchange:
-    """The exchange of a slab, with z1 = √(D/κ):
+    """The exchange of a uniform slab at steady state.
 
-        V_d = √(κD) tanh(L/z1),    E = P z1 [sinh(L/z1) - sinh((L - z_P)/z1)] / cosh(L/z1)
+        V_d = √(κD) tanh(L/z1),    z1 = √(D/κ)
+        E = P z1 [sinh(L/z1) - sinh((L - z_P)/z1)] / cosh(L/z1)
 
-    uptake: κ (s-1); diffusivity: D (m2 s-1); production: P (mol m-3 s-1); depth: L (m, may be
-    infinite); production_depth: z_P (m, by default L).
+    Ogée et al. (2015) have the case z_P = L as Eq. 16b and an infinite L as Eq. 17. Their profile,
+    Eq. 16a, is misprinted: z1² P must be divided by D. Values and gradients stay finite without uptake,
+    without diffusion and at any depth.
+
+    Args:
+        uptake: First-order rate κ per soil volume (s-1).
+        diffusivity: D (m2 s-1).
+        production: P (mol m-3 s-1).
+        depth: L (m), which may be infinite.
+        production_depth: z_P (m), below which nothing is produced. None means L.
+
+    Returns:
+        E (mol m-2 s-1) and V_d (m s-1).
+
+    Raises:
+        InputError: If JAX's float64 is off.
+
+    Examples:
+        Here L = z1 = 1 cm, so both carry the factor tanh(1) = 0.7616.
+
+        >>> with jax.enable_x64(True):
+        ...     emission, velocity = jax.jit(slab)(1e-2, 1e-6, 1e-10, 0.01)
+        >>> f"{emission:.3e} {velocity:.3e}"
+        '7.616e-13 7.616e-05'
+
+        Without uptake all that is produced comes out: E = P z_P.
+
+        >>> with jax.enable_x64(True):
+        ...     print(f"{jax.jit(slab)(0.0, 1e-6, 1e-10, jnp.inf, 0.05).emission:.3e}")
+        5.000e-12
     """
     require_float64()
     depth = jnp.minimum(depth, DEEP)

@@ -6,7 +6,7 @@ It differences the amount held at each node, so mass is conserved while the wate
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,12 +17,33 @@ from cosinfer.physics.slab import Exchange
 
 _STABLE_RATIO = 2.2  # BDF2 is stable while a step is under 1 + √2 times the one before
 
+Inputs = TypeVar("Inputs")
+# The amounts at the nodes (mol m-2), one step and two steps ago.
+_Past: TypeAlias = tuple[jax.Array, jax.Array]
 
-def difference_weights(step: Any) -> Any:
-    """Weights (s-1) of the present and the two past amounts in their rate of change.
 
-    An infinite step (s) has weight 0, which is the steady state: that is how a series starts. The
-    step after it, and one that is much longer than the last, is a backward Euler step.
+def difference_weights(step: jax.Array) -> jax.Array:
+    """Weights of the present and the two past amounts in their rate of change.
+
+    BDF2 for uneven steps, with h the step and r its ratio to the one before:
+
+        dM/dt = [(1 + 2r)/(1 + r) M_n - (1 + r) M_(n-1) + r²/(1 + r) M_(n-2)] / h
+
+    An infinite step has weight 0, which is the steady state: that is how a series starts. The
+    step after it, and one that is much longer than the last, is a backward Euler step (r = 0).
+
+    Args:
+        step: Time since the step before (s), shaped (steps,).
+
+    Returns:
+        The weights (s-1), shaped (steps, 3).
+
+    Examples:
+        A start, a backward Euler step, and the textbook weights for even steps:
+
+        >>> with jax.enable_x64(True):
+        ...     jax.jit(difference_weights)(jnp.array([jnp.inf, 1.0, 1.0])).tolist()
+        [[0.0, 0.0, 0.0], [1.0, -1.0, 0.0], [1.5, -2.0, 0.5]]
     """
     finite = jnp.isfinite(step)
     step = jnp.where(finite, step, 1.0)
@@ -33,38 +54,61 @@ def difference_weights(step: Any) -> Any:
 
 
 def march(
-    build: Callable[[Any], Ladder], inputs: Any, storage: Any, air: Any, step: Any
-) -> tuple[Exchange, Any]:
-    """The exchange and the node concentrations (mol m-3) at every step.
+    build: Callable[[Inputs], Ladder], inputs: Inputs, storage: jax.Array, air: jax.Array, step: jax.Array
+) -> tuple[Exchange, jax.Array]:
+    """The exchange and the node concentrations at every step.
 
-    build: makes the ladders of a stretch of `inputs`, a tree of arrays with steps first
-    storage: (steps, nodes) in m, the amount at a node per unit concentration
-    air: (steps,) in mol m-3; step: (steps,) in s since the last one, infinite where a series starts
+    Each node i keeps the mass balance of Sun et al. (2015), Eq. 5, with g the conductance above it:
 
-    The emission is the flux that production alone would give. The deposition velocity is the rest
-    of the flux over the present `air`, so it holds the memory of past concentrations.
+        d(storage C_i)/dt = g_i (C_(i-1) - C_i) - g_(i+1) (C_i - C_(i+1)) - sink C_i + source
 
-    Steps run in √n stretches that a gradient computes again, so it holds √n ladders at a time.
+    BDF2 takes the place of the paper's time step, Eq. 11. Steps run in √n stretches that a gradient
+    computes again, so it holds √n ladders at a time.
+
+    Args:
+        build: Makes the ladders of a stretch of `inputs`.
+        inputs: A tree of arrays with the steps first.
+        storage: The amount at a node per unit concentration (m), shaped (steps, nodes).
+        air: Concentration above the surface (mol m-3), shaped (steps,).
+        step: Time since the step before (s), shaped (steps,); infinite where a series starts.
+
+    Returns:
+        The exchange at each step, and the concentrations (mol m-3) as (steps, nodes). The emission
+            (mol m-2 s-1) is the flux that production alone would give. The deposition velocity (m s-1) is
+            the rest of the flux over the present `air`, so it holds the memory of past concentrations.
+
+    Examples:
+        One inert node with a time constant of 1 s. When the air jumps from 1 to 2, a backward Euler step
+        of 1 s takes the node half of the way.
+
+        >>> def inert(conductance):
+        ...     return Ladder(conductance, 0 * conductance, 0 * conductance, Exchange(0.0, 0.0))
+        >>> with jax.enable_x64(True):
+        ...     ones, air, step = jnp.ones((2, 1)), jnp.array([1.0, 2.0]), jnp.array([jnp.inf, 1.0])
+        ...     jax.jit(march, static_argnums=0)(inert, ones, ones, air, step)[1].tolist()
+        [[1.0], [1.5]]
     """
     steps, nodes = storage.shape
     length = math.isqrt(steps - 1) + 1
     stretches = -(-steps // length)
     air = jnp.maximum(air, 1e-30)
 
-    def cut(array: Any) -> Any:
+    def cut(array: jax.Array) -> jax.Array:
         padding = [(0, stretches * length - steps)] + [(0, 0)] * (array.ndim - 1)
         return jnp.pad(array, padding, mode="edge").reshape(stretches, length, *array.shape[1:])
 
-    def advance(past: tuple[Any, Any], now: tuple[Any, ...]) -> tuple[tuple[Any, Any], Any]:
+    def advance(past: _Past, now: tuple[jax.Array, ...]) -> tuple[_Past, jax.Array]:
         lower, diagonal, upper, forcing, held, weights = now
         right = forcing - weights[1] * past[0] - weights[2] * past[1]
         solved = lax.linalg.tridiagonal_solve(lower, diagonal, upper, right)
         return (held[:, None] * solved, past[0]), solved
 
     @jax.checkpoint
-    def stretch(past: tuple[Any, Any], block: tuple[Any, ...]) -> tuple[tuple[Any, Any], Any]:
-        part, held, above, weights = block
-        ladder = build(part)
+    def stretch(
+        past: _Past, block: tuple[Inputs, jax.Array, jax.Array, jax.Array]
+    ) -> tuple[_Past, tuple[Exchange, jax.Array]]:
+        conditions, held, above, weights = block
+        ladder = build(conditions)
         link = ladder.conductance
         below = jnp.pad(link[:, 1:], ((0, 0), (0, 1)))
         diagonal = link + below + ladder.sink + weights[:, :1] * held + 1e-100
@@ -81,4 +125,5 @@ def march(
     empty = jnp.zeros((nodes, 2))
     blocks = jax.tree.map(cut, (inputs, storage, air, difference_weights(step)))
     _, results = lax.scan(stretch, (empty, empty), blocks)
-    return jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:])[:steps], results)
+    exchange, below = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:])[:steps], results)
+    return exchange, below
