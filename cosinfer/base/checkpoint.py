@@ -5,39 +5,40 @@ import io
 import json
 import shutil
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosinfer.base import VERSION
 from cosinfer.base.errors import InputError
 from cosinfer.base.output import refusal, write_whole
 
-Arrays = dict[str, Any]
+Arrays: TypeAlias = dict[str, NDArray[np.generic]]
 
 
-def fingerprint(*parts: Any) -> str:
+def fingerprint(*values: object) -> str:
     """A hash of nested dicts, sequences, arrays and plain values."""
     digest = hashlib.sha256(VERSION.encode())
 
-    def add(part: Any) -> None:
-        if isinstance(part, dict):
-            add(sorted(part.items()))
-        elif isinstance(part, list | tuple):
-            digest.update(f"[{len(part)}".encode())
-            for item in part:
+    def add(value: object) -> None:
+        if isinstance(value, dict):
+            add(sorted(value.items()))
+        elif isinstance(value, list | tuple):
+            digest.update(f"[{len(value)}".encode())
+            for item in value:
                 add(item)
-        elif isinstance(part, np.ndarray) and part.dtype.kind != "O":
-            digest.update(f"{part.shape}{part.dtype}".encode() + part.tobytes())
+        elif isinstance(value, np.ndarray) and value.dtype.kind != "O":
+            digest.update(f"{value.shape}{value.dtype}".encode() + value.tobytes())
         else:
             digest.update(
-                json.dumps(part.tolist() if isinstance(part, np.ndarray) else part, default=repr).encode()
+                json.dumps(value.tolist() if isinstance(value, np.ndarray) else value, default=repr).encode()
             )
 
-    add(parts)
+    add(values)
     return digest.hexdigest()
 
 
@@ -55,7 +56,7 @@ class Checkpoint:
     def has_work(self) -> bool:
         return self.folder is not None and any(self.folder.glob("*.npz"))
 
-    def claim(self, *identity: Any) -> None:
+    def claim(self, *identity: object) -> None:
         """Tie the store to this work, and refuse if it holds pieces of other work."""
         if self.folder is None:
             return
@@ -78,10 +79,11 @@ class Checkpoint:
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None
 
-    def put(self, name: object, arrays: Arrays) -> None:
+    def put(self, name: object, arrays: Mapping[str, NDArray[np.generic]]) -> None:
         if self.folder is not None:
             buffer = io.BytesIO()
-            np.savez(buffer, **arrays)
+            # NumPy's stubs fear that one of the names is `allow_pickle`.
+            np.savez(buffer, **arrays)  # type: ignore[arg-type]
             write_whole(self.folder / f"{self.prefix}{name}.npz", buffer.getvalue())
 
     def once(self, name: object, work: Callable[[], Arrays]) -> Arrays:

@@ -1,11 +1,16 @@
 """Progress of long work: a bar where the command line asks for one, and silence otherwise."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING
 
-_bars: ContextVar[Any] = ContextVar("bars", default=None)
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_bars: ContextVar[Progress | None] = ContextVar("bars", default=None)
 
 
 @contextmanager

@@ -1,11 +1,27 @@
 """Numbers with the digits that they have earned, and text that stays text in a spreadsheet."""
 
+from __future__ import annotations
+
 import math
 import re
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypedDict, TypeVar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Cell = TypeVar("Cell")
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+class Quantiles(TypedDict):
+    """A median and its 90 % interval. Any record with these keys is one."""
+
+    q05: float
+    q50: float
+    q95: float
 
 
 def number(value: float | None, uncertainty: float | None = None) -> str:
@@ -28,7 +44,7 @@ def number(value: float | None, uncertainty: float | None = None) -> str:
     return f"{value:.{lead - last}e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
-def interval(row: Any) -> str:
+def interval(row: Quantiles | Mapping[str, float]) -> str:
     """'median (low to high)' from a mapping with `q05`, `q50` and `q95`."""
     spread = (row["q95"] - row["q05"]) / 3.3
     if spread <= 1e-5 * abs(row["q50"]):
@@ -36,19 +52,19 @@ def interval(row: Any) -> str:
     return f"{number(row['q50'], spread)} ({number(row['q05'], spread)} to {number(row['q95'], spread)})"
 
 
-def inert(cell: Any) -> Any:
+def inert(cell: Cell) -> Cell | str:
     """A cell that starts no formula: such text gets the leading apostrophe that spreadsheets use."""
     if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return "'" + cell
     return cell
 
 
-def as_typed(cell: Any) -> Any:
+def as_typed(cell: Cell) -> Cell | str:
     """Undo `inert`, so that our own CSV files read back with the labels that went in."""
     return cell[1:] if isinstance(cell, str) and cell[:1] == "'" and _FORMULA.match(cell[1:]) else cell
 
 
-def to_csv(frame: Any) -> str:
+def to_csv(frame: pd.DataFrame) -> str:
     """A data frame as CSV at full precision, with ISO times and no live formula."""
     safe = frame.copy()
     for name in safe.columns:
@@ -56,4 +72,5 @@ def to_csv(frame: Any) -> str:
             safe[name] = safe[name].map(lambda time: time.isoformat(), na_action="ignore")
         elif safe[name].dtype.kind not in "fiub":
             safe[name] = safe[name].map(inert)
-    return safe.rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    text: str = safe.rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    return text

@@ -2,6 +2,7 @@
 
 import codecs
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -48,16 +49,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def validate(kind: type[T], values: dict[str, Any], where: str) -> T:
+def validate(kind: type[T], values: Mapping[str, object], where: str) -> T:
     """Build `kind` from `values`, or say which key of `where` is wrong."""
     try:
         return kind.model_validate(values)
     except ValidationError as error:
         first = error.errors()[0]
-        key = ".".join(str(part) for part in first["loc"] if "[" not in str(part))
+        key = ".".join(str(level) for level in first["loc"] if "[" not in str(level))
         if first["type"] == "extra_forbidden":
             schema = kind.model_json_schema()
-            known = [k for part in (schema, *schema.get("$defs", {}).values()) for k in part["properties"]]
+            known = [k for table in (schema, *schema.get("$defs", {}).values()) for k in table["properties"]]
             raise InputError(
                 f"{where}: unknown key '{key}'. {suggest(str(first['loc'][-1]), known)}"
             ) from None
