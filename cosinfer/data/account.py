@@ -1,14 +1,40 @@
 """The account of how a file was understood: as data for a result, and as text for `inspect`."""
 
-from typing import Any
-
 import pandas as pd
+from typing_extensions import TypedDict  # before Python 3.12, pydantic takes only this one
 
 from cosinfer.base.errors import count, listing
 from cosinfer.data.roles import Role
 from cosinfer.data.sheet import Sheet
 from cosinfer.data.vocabulary import column
 from cosinfer.physics.sample import route
+
+
+class ColumnAccount(TypedDict):
+    """Where one column came from and what it holds. `format_account` prints the entries in this order."""
+
+    name: str
+    source: str  # the file's header, "(set)", or the formula in brackets
+    file_unit: str
+    unit: str
+    range: str
+    gaps: int
+
+
+class Account(TypedDict):
+    """How a table was understood."""
+
+    source: str
+    simulated: bool
+    gas: str | None  # the one that its headers name
+    rows_read: int
+    excluded: dict[str, int]  # how many rows, by reason
+    columns: list[ColumnAccount]
+    ignored: list[str]  # headers that play no role
+    labels: list[str]  # headers that only group or filter the rows
+    overridden: list[str]  # roles that a setting took over
+    notes: list[str]
+    warnings: list[str]
 
 
 def _span(values: pd.Series) -> str:
@@ -26,8 +52,8 @@ def _span(values: pd.Series) -> str:
 
 def describe_columns(
     sheet: Sheet, roles: dict[str, Role], given: pd.DataFrame, constants: dict[str, float]
-) -> list[dict[str, Any]]:
-    def entry(name: str, source: str, file_unit: str, span: str, gaps: int = 0) -> dict[str, Any]:
+) -> list[ColumnAccount]:
+    def entry(name: str, source: str, file_unit: str, span: str, gaps: int = 0) -> ColumnAccount:
         unit = known.unit if (known := column(name)) else ""
         return {
             "name": name,
@@ -59,7 +85,7 @@ def aligned(rows: list[list[str]]) -> list[str]:
     ]
 
 
-def format_account(account: dict[str, Any]) -> str:
+def format_account(account: Account) -> str:
     lines = [
         f"{account['source']}: {count(account['rows_read'])}"
         + (" (simulated)" if account["simulated"] else ""),

@@ -2,7 +2,6 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from cosinfer.base.errors import InputError, suggest
 from cosinfer.base.resources import cache_folder, shipped
@@ -20,7 +19,7 @@ class DataSet(Strict):
     url: str | None = None
     sha256: str | None = None
     fit: str = ""  # options that suit it
-    simulation: dict[str, Any] = {}  # how to make it again
+    simulation: dict[str, object] = {}  # how to make it again
 
 
 @cache

@@ -34,8 +34,8 @@ def labels(cells: pd.Series) -> pd.Series:
         repr(float(v)).removesuffix(".0") if isinstance(v, float) else as_typed(str(v).strip())
         for v in unique
     ]
-    texts = [None if text in ("", "NA", "NAN", "NaN", "nan", "#N/A") else text for text in texts]
-    return pd.Series(np.array([*texts, None], dtype=object)[codes], index=cells.index, dtype="str")
+    kept = [None if text in ("", "NA", "NAN", "NaN", "nan", "#N/A") else text for text in texts]
+    return pd.Series(np.array([*kept, None], dtype=object)[codes], index=cells.index, dtype="str")
 
 
 class NumberReader:
@@ -79,10 +79,10 @@ class NumberReader:
         # "1,234" is a thousand only where its own column or its own decimals show that.
         unsure = grouped & text.str.fullmatch(rf"[+-]?\d+[{other}]\d+")
         if self.stated is None and unsure.any() and (self.seen != {decimal} or decimal == ","):
-            own = [mark for mark in ".," if self._shows_decimal(text, mark)]
-            if own == [other]:
+            shown = [mark for mark in ".," if self._shows_decimal(text, mark)]
+            if shown == [other]:
                 return text.str.replace(",", ".", regex=False)
-            if own != [decimal]:
+            if shown != [decimal]:
                 raise InputError(
                     f"{self.sheet.cell(position, unsure.idxmax())} may have a decimal mark or a thousands "
                     "separator. Name the decimal mark: --decimal ',' or --decimal '.'."

@@ -4,7 +4,6 @@ import datetime
 import warnings
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -25,7 +24,7 @@ def from_frame(frame: pd.DataFrame, source: str, first_row: int = 1) -> Sheet:
     return Sheet(source, [str(header).strip() for header in frame.columns], cells)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if isinstance(cell, datetime.date | datetime.time):
         return cell.isoformat()
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()

@@ -44,20 +44,21 @@ class Condition:
             wanted, cells = list(self.values), labels(cells)
         if self.relation in _OPERATORS:
             return _OPERATORS[self.relation](cells, wanted[0]).fillna(False).astype(bool)
-        return cells.isin(wanted) ^ (self.relation in ("!=", "not in"))
+        listed = cells.isin(wanted)
+        return ~listed if self.relation in ("!=", "not in") else listed
 
 
 def parse_filter(text: str) -> list[Condition]:
     conditions = []
-    for part in re.split(r" and | & ", text[:2000]):
-        if not (match := _FORM.fullmatch(part.strip())) or re.search(r" or |[<>=]", match[3] or match[6]):
+    for clause in re.split(r" and | & ", text[:2000]):
+        if not (match := _FORM.fullmatch(clause.strip())) or re.search(r" or |[<>=]", match[3] or match[6]):
             raise InputError(
-                f"Cannot read the filter '{part}'. Write it like 'qc == 0', 'moisture < 0.4' or "
+                f"Cannot read the filter '{clause}'. Write it like 'qc == 0', 'moisture < 0.4' or "
                 "'plot in A, B'."
             )
         name, relation, value = (group.strip() for group in match.groups() if group is not None)
         values = value.strip("[]()").split(",") if "in" in relation else [value]
         conditions.append(
-            Condition(part.strip(), name.strip("`'\""), relation, tuple(v.strip(" '\"") for v in values))
+            Condition(clause.strip(), name.strip("`'\""), relation, tuple(v.strip(" '\"") for v in values))
         )
     return conditions

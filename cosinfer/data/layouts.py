@@ -39,13 +39,15 @@ def _pychamberflux(sheet: Sheet) -> dict[str, Meaning]:
         ("T_soil_ch", Meaning("temperature", "degC")),
         ("w_soil_ch", Meaning("moisture", "m3 m-3")),
     ):
-        own = {h.removeprefix(f"{stem}_"): i for i, h in enumerate(sheet.headers) if h.startswith(f"{stem}_")}
-        if own:
+        probes = {
+            h.removeprefix(f"{stem}_"): i for i, h in enumerate(sheet.headers) if h.startswith(f"{stem}_")
+        }
+        if probes:
             reader, picked = (
-                NumberReader(sheet, own.values(), None, ()),
+                NumberReader(sheet, probes.values(), None, ()),
                 pd.Series(float("nan"), index=chamber.index),
             )
-            for number, position in own.items():
+            for number, position in probes.items():
                 picked = picked.mask(chamber == number, reader.read(position)[0])
             sheet.cells = sheet.cells.iloc[:, : len(sheet.headers)].copy()
             sheet.cells[len(sheet.headers)] = picked

@@ -27,16 +27,16 @@ def _mapped(sheet: Sheet, name: str, texts: list[str], found: dict[int, Meaning]
     for text in texts:
         header, unit = (text, None) if sheet.locate(text) is not None else split_unit(text)
         role.positions.append(position := sheet.find(header))
-        own = found.get(position, Meaning(""))
+        guess = found.get(position, Meaning(""))
         role.stated |= unit is not None or text.rstrip().endswith("]")
         role.unit = (
             unit
             or role.unit
-            or own.unit
+            or guess.unit
             or split_unit(sheet.headers[position])[1]
             or sheet.units.get(position)
         )
-        role.gas = own.gas
+        role.gas = guess.gas
     known = column(name)
     if len(texts) > 1 and known and known.kind == "number":
         raise InputError(f"--column names {len(texts)} headers for {name}: {listing(texts)}. Keep one.")

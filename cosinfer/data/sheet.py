@@ -34,7 +34,7 @@ class Sheet:
         """The position of a header: as written, or else regardless of case, or else of its unit."""
         wanted = header.strip()
         for form in (str.strip, lambda h: h.strip().casefold(), lambda h: split_unit(h)[0].casefold()):
-            found = [i for i, own in enumerate(self.headers) if form(own) in (wanted, wanted.casefold())]
+            found = [i for i, text in enumerate(self.headers) if form(text) in (wanted, wanted.casefold())]
             if len(found) > 1:
                 raise InputError(
                     f"{self.source}: columns {listing(i + 1 for i in found)} are all called "

@@ -1,9 +1,9 @@
 """`read`: a file or a data frame as one table with our names and units, and an account of how."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,19 @@ import pandas as pd
 from cosinfer.base.errors import InputError, count, suggest
 from cosinfer.base.tomlfile import validate
 from cosinfer.data import catalog, plausible, units
-from cosinfer.data.account import describe_columns, format_account
+from cosinfer.data.account import Account, describe_columns, format_account
 from cosinfer.data.cells import NumberReader, as_text, labels
 from cosinfer.data.files import from_frame, open_sheet
 from cosinfer.data.filters import Condition, parse_filter
 from cosinfer.data.options import ReadOptions
 from cosinfer.data.roles import Role, assign
 from cosinfer.data.sheet import Sheet
-from cosinfer.data.times import read_times
+from cosinfer.data.times import Year, read_times
 from cosinfer.data.vocabulary import Column, column, columns, heading, split_unit, tokens, words
 from cosinfer.physics.sample import derive, route
+
+# A path, a data set's name or a data frame.
+Source: TypeAlias = str | Path | pd.DataFrame
 
 _SIGNED = "flux", "flux_per_mass"
 _FIRST = "time", "temperature", "moisture", "porosity", "depth", "mixing_ratio", "flux"
@@ -30,11 +33,11 @@ _FIRST = "time", "temperature", "moisture", "porosity", "depth", "mixing_ratio",
 class Table:
     """A table as it was understood. Print it for the account; `frame` is the clean table."""
 
-    account: dict[str, Any]
+    account: Account
     _given: pd.DataFrame  # the file's own columns in our names and units, by the file's row numbers
     _constants: dict[str, float] = field(default_factory=dict)
     _options: ReadOptions = field(default_factory=ReadOptions)
-    _origin: Any = None  # the path, data set name or data frame that was read
+    _origin: Source | None = None
     _sheet: Sheet | None = None
 
     @property
@@ -67,7 +70,7 @@ def with_derived(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(**{name: derived[name] for name in wanted if name in derived})
 
 
-def constant(name: str, value: Any, unit: str, bounds: tuple[float, float]) -> float:
+def constant(name: str, value: object, unit: str, bounds: tuple[float, float]) -> float:
     """A number, or text such as '2 cm' or '2 [cm]', in `unit`."""
     number, _, stated = str(value).strip().replace("%", " %").replace("−", "-").partition(" ")
     try:
@@ -139,7 +142,7 @@ def _numbers(reader: NumberReader, name: str, role: Role, known: Column) -> tupl
     return raw, values
 
 
-def _times(sheet: Sheet, role: Role, options: ReadOptions, year: Any) -> pd.Series:
+def _times(sheet: Sheet, role: Role, options: ReadOptions, year: Year) -> pd.Series:
     first, *others = role.positions
     cells, header = sheet.cells[first], sheet.headers[first]
     for position in others:
@@ -151,7 +154,7 @@ def _times(sheet: Sheet, role: Role, options: ReadOptions, year: Any) -> pd.Seri
     if cells.dtype.kind != "M":
         cells = as_text(cells, options.missing)
 
-    def refuse(row: Any, problem: str) -> InputError:
+    def refuse(row: int, problem: str) -> InputError:
         form = problem.partition("[")[2].partition("]")[0] or "FORM"
         rest = "".join(f" --column 'time={sheet.headers[position]}'" for position in others)
         example = (
@@ -178,8 +181,9 @@ def _keep(sheet: Sheet, condition: Condition, cells: pd.Series, excluded: dict[s
 
 
 def _convert(
-    sheet: Sheet, roles: dict[str, Role], options: ReadOptions, year: Any
-) -> tuple[pd.DataFrame, dict]:
+    sheet: Sheet, roles: dict[str, Role], options: ReadOptions, year: Year
+) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """The columns in our names and units, and the numeric ones as the file has them."""
     kinds = {name: column(name) or Column(kind="label") for name in roles}
     numeric = [name for name in roles if kinds[name].kind == "number"]
     reader = NumberReader(
@@ -198,7 +202,7 @@ def _convert(
 
 
 def load(
-    origin: Any,
+    origin: Source,
     options: ReadOptions,
     constants: dict[str, float],
     inferred: Collection[str] = (),
@@ -273,7 +277,7 @@ def load(
             f"{sheet.source} has columns of different gases ({', '.join(sorted(map(str, gases)))}). "
             "--ignore those of the others."
         )
-    account = {
+    account: Account = {
         "source": sheet.source,
         "simulated": simulated or "simulated" in [*sheet.headers, *tokens(f"{sheet.source} {sheet.title}")],
         "gas": gases.pop() if gases else None,
@@ -291,13 +295,13 @@ def load(
     return Table(account, given.drop(columns="year", errors="ignore"), constants, options, origin, sheet)
 
 
-def split_constants(values: dict[str, Any]) -> dict[str, float]:
+def split_constants(values: Mapping[str, object]) -> dict[str, float]:
     """Those of `values` that name a numeric column, checked and in its unit."""
     known = {name: found for name in values if (found := column(name)) and found.kind == "number"}
     return {name: constant(name, values[name], found.unit, found.bounds) for name, found in known.items()}
 
 
-def read(source: Any, **settings: Any) -> Table:
+def read(source: Source, **settings: object) -> Table:
     """Read a file, a data set's name or a pandas DataFrame.
 
     Keywords are the reading options of the command line (`column`, `ignore`, `filter`, `missing`,

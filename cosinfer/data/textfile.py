@@ -5,8 +5,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -73,7 +72,7 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, list[str
     return text, notes
 
 
-def _rows(lines: Any, separator: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: Iterable[str], separator: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
     """(line number, cells) of each row."""
     if separator == " ":
         for number, line in enumerate(lines, 1):

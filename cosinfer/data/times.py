@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -19,12 +19,16 @@ _NUMERIC_DATE = r"^(?P<a>\d\d?)[./-] ?(?P<b>\d\d?)[./-] ?(?P<year>\d{4}|\d\d)\b[
 _EPOCHS = {"excel": ("1899-12-30", 86400), "excel1904": ("1904-01-01", 86400), "unix": ("1970-01-01", 1)}
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 
-Refuse = Callable[[Any, str], InputError]
+# Makes the error for a row's number and what is wrong with its cell.
+Refuse: TypeAlias = Callable[[int, str], InputError]
+# For days of the year: a column of years, one year for all, or none.
+Year: TypeAlias = pd.Series | float | None
 
 
-def _from_numbers(values: pd.Series, form: str, year: Any, notes: list[str], refuse: Refuse) -> pd.Series:
+def _from_numbers(values: pd.Series, form: str, year: Year, notes: list[str], refuse: Refuse) -> pd.Series:
     if form in ("doy", "doy0"):
-        days = values - (form == "doy")
+        first_day = 1 if form == "doy" else 0
+        days = values - first_day
         if (bad := (days < 0) | (days > 3660)).any():
             raise refuse(bad.idxmax(), "is no day of a year that starts at 1. If 1 January is 0, add [doy0]")
         if year is None:
@@ -34,7 +38,7 @@ def _from_numbers(values: pd.Series, form: str, year: Any, notes: list[str], ref
                 )
             year = 2001 if days.max() < 365 else 2000
             notes.append(f"Days of the year come without a year, so {year} is nominal; --set year= names it.")
-        notes.append(f"1 January is day {int(form == 'doy')} of the year.")
+        notes.append(f"1 January is day {first_day} of the year.")
         years = pd.Series(year, index=values.index).round().astype("Int64").astype("str")
         start, seconds = pd.to_datetime(years, format="%Y", errors="coerce"), days * 86400
     elif since := re.fullmatch(r"(second|minute|hour|day)s? since (\d{4}-\d\d?-\d\d?(?:[ t][\d:]+)?)", form):
@@ -65,20 +69,20 @@ def _from_numbers(values: pd.Series, form: str, year: Any, notes: list[str], ref
 
 def _to_iso(text: pd.Series, form: str, notes: list[str], refuse: Refuse) -> pd.Series:
     """Rewrite dates such as 31/12/2024 with the year first."""
-    parts = text.str.extract(_NUMERIC_DATE).dropna(subset="a")
-    if parts.empty:
+    dates = text.str.extract(_NUMERIC_DATE).dropna(subset="a")
+    if dates.empty:
         return text
-    a, b = parts["a"].astype(int), parts["b"].astype(int)
+    a, b = dates["a"].astype(int), dates["b"].astype(int)
     if form not in ("day-first", "month-first"):
         if (a > 12).any() == (b > 12).any() and (a != b).any():
             row = (b > 12).idxmax() if (b > 12).any() else (a != b).idxmax()
             raise refuse(row, "may have the day or the month first. Add [day-first] or [month-first]")
         form = "month-first" if (b > 12).any() else "day-first"
         notes.append(f"Dates were read {form}.")
-    day, month = (parts["a"], parts["b"]) if form == "day-first" else (parts["b"], parts["a"])
-    year = parts["year"]
+    day, month = (dates["a"], dates["b"]) if form == "day-first" else (dates["b"], dates["a"])
+    year = dates["year"]
     year = year.mask(year.str.len() == 2, year.gt("69").map({True: "19", False: "20"}) + year)
-    iso = (year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + " " + parts["clock"]).str.strip()
+    iso = (year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + " " + dates["clock"]).str.strip()
     return iso.reindex(text.index).fillna(text)
 
 
@@ -117,7 +121,7 @@ def _localise(times: pd.Series, zone: str, refuse: Refuse) -> pd.Series:
 
 
 def read_times(
-    cells: pd.Series, form: str | None, zone: str | None, year: Any, notes: list[str], refuse: Refuse
+    cells: pd.Series, form: str | None, zone: str | None, year: Year, notes: list[str], refuse: Refuse
 ) -> pd.Series:
     """Times in UTC where the file or `zone` says where they are, and without a zone otherwise."""
     pattern, form = form or "", (form or "").strip().lower()

@@ -3,22 +3,33 @@
 Our own tokenizer reads the text, and Pint sees only single names: no text of a user's is evaluated.
 """
 
+from __future__ import annotations
+
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from cosinfer.base.errors import InputError
 from cosinfer.physics.gases import GASES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pint
+
+    from cosinfer.base.arrays import Floats
+
+Amount = TypeVar("Amount", float, "Floats", "pd.Series")
 
 _GRAMS = {name: grams for gas in GASES.values() for name, grams in gas.grams}
 _SPECIES = "|".join(sorted(_GRAMS, key=len, reverse=True))
 _MASS_OF = re.compile(rf"(?<![A-Za-z])([pnumkMGTP]?g)[ _-]?(?:(?:CH4|COS|OCS)-)?({_SPECIES})(?![A-Za-z0-9])")
 _BY_VOLUME = re.compile(r"\bvol(?:ume)?\b\.?|\bv/v\b|\bvwc\b", re.I)
 _BY_MASS = re.compile(r"\b(?:wt|weight|mass|grav)\b\.?|\bw/w\b", re.I)
-_REWRITES = [
+_REWRITES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"[−–‐‑]", "-"),
     (r"[μµ]", "u"),
     (r"\*\*", "^"),
@@ -63,13 +74,13 @@ _SALINITY = {"psu", "pss", "pss-78", "ppt", "‰", "1e-3", "0.001", "g/kg", "g k
 
 
 @cache
-def _registry() -> Any:
+def _registry() -> pint.UnitRegistry[float]:
     import pint
 
     return pint.UnitRegistry(str(Path(__file__).with_name("units.txt")))
 
 
-def _unit(name: str, text: str) -> Any:
+def _unit(name: str, text: str) -> pint.Unit:
     import pint
 
     name = "m" if name == "M" else name  # a molar stands only after a prefix here
@@ -88,18 +99,18 @@ def _unit(name: str, text: str) -> Any:
 
 
 @lru_cache(maxsize=512)
-def _parse(text: str) -> tuple[float, list[tuple[Any, int]]]:
+def _parse(text: str) -> tuple[float, list[tuple[pint.Unit, int]]]:
     """A factor, and each named unit with its power."""
     # NFKC turns superscripts into digits, and would turn the ordinal sign into a letter.
     clean = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text[:100])).strip()
     clean = _BY_MASS.sub(" ", _BY_VOLUME.sub(" ", clean.replace("vol-", "vol ").replace("Vol-", "vol ")))
     for pattern, replacement in _REWRITES:
-        clean = re.sub(pattern, replacement, clean)  # type: ignore[call-overload]
+        clean = re.sub(pattern, replacement, clean)
     clean = _MASS_OF.sub(lambda m: f"({1 / _GRAMS[m[2]]!r} {m[1][:-1]}mol)", clean).strip()
     malformed = InputError(f"Cannot read the unit '{text}'. Write it like 'pmol m-2 s-1' or 'pmol/m^2/s'.")
     if clean.lower() in _NONE:
         return 1.0, []
-    levels: list[list[tuple[Any, int]]] = [[]]
+    levels: list[list[tuple[pint.Unit | float, int]]] = [[]]
     signs, position = [1], 0
     while position < len(clean):
         if not (token := _TOKEN.match(clean, position)):
@@ -123,7 +134,8 @@ def _parse(text: str) -> tuple[float, list[tuple[Any, int]]]:
         raise malformed
     if sum(abs(p) for _, p in levels[0]) > 10:
         raise malformed
-    return math.prod(n**p for n, p in numbers), [part for part in levels[0] if not isinstance(part[0], float)]
+    named = [(item, p) for item, p in levels[0] if not isinstance(item, float)]
+    return math.prod(n**p for n, p in numbers), named
 
 
 @lru_cache(maxsize=512)
@@ -134,9 +146,10 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     import pint
 
     units = _registry()
-    (from_factor, from_parts), (to_factor, to_parts) = _parse(source), _parse(target)
+    (from_factor, from_powers), (to_factor, to_powers) = _parse(source), _parse(target)
     start, end = (
-        math.prod((unit**p for unit, p in part), start=units.dimensionless) for part in (from_parts, to_parts)
+        math.prod((unit**p for unit, p in powers), start=units.dimensionless)
+        for powers in (from_powers, to_powers)
     )
     try:
         offset = units.convert(0.0, start, end)
@@ -177,7 +190,7 @@ def water_basis(unit: str) -> str | None:
     return {"[length]": "volume", "[mass]": "mass"}.get(dimensions.pop()) if len(dimensions) == 1 else None
 
 
-def convert(values: Any, source: str, target: str, name: str = "") -> Any:
+def convert(values: Amount, source: str, target: str, name: str = "") -> Amount:
     """`values` in the `target` unit of the column `name`."""
     if source == target or (name == "salinity" and source.strip().lower() in _SALINITY):
         return values

@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 from cosinfer.base.tomlfile import read_toml
 from cosinfer.data import units
@@ -34,16 +34,52 @@ class Meaning:
     gas: str | None = None
 
 
+# A column in columns.toml. `or` cannot be written as an attribute.
+_Entry = TypedDict(
+    "_Entry",
+    {
+        "unit": str,
+        "kind": str,
+        "bare": str,
+        "bounds": list[float],
+        "difference": bool,
+        "or": list[str],
+        "names": list[str],
+        "exact": bool,
+    },
+    total=False,
+)
+
+
+class Words(TypedDict):
+    """The content of columns.toml."""
+
+    filler: list[str]
+    water: list[str]
+    flags: list[str]
+    missing_words: list[str]
+    missing_numbers: list[int]
+    gases: dict[str, str]
+    columns: dict[str, _Entry]
+
+
 @cache
-def words() -> dict[str, Any]:
-    return read_toml(Path(__file__).with_name("columns.toml"))
+def words() -> Words:
+    # tomllib's tables are untyped. The file is ours, so it is not checked on every start.
+    return cast(Words, read_toml(Path(__file__).with_name("columns.toml")))
 
 
 @cache
 def _shipped() -> dict[str, Column]:
-    fields = "unit", "kind", "bare", "bounds", "difference"
     return {
-        name: Column(**{k: entry[k] for k in fields if k in entry}, alternatives=tuple(entry.get("or", ())))
+        name: Column(
+            unit=entry.get("unit", Column.unit),
+            kind=entry.get("kind", Column.kind),
+            bare=entry.get("bare", Column.bare),
+            bounds=(entry["bounds"][0], entry["bounds"][1]) if "bounds" in entry else Column.bounds,
+            alternatives=tuple(entry.get("or", ())),
+            difference=entry.get("difference", Column.difference),
+        )
         for name, entry in words()["columns"].items()
     }
 
@@ -91,8 +127,8 @@ def tokens(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text[:200]).casefold())
 
 
-def _key(parts: list[str]) -> str:
-    return "".join(part for part in parts if part not in words()["filler"])
+def _key(terms: list[str]) -> str:
+    return "".join(word for word in terms if word not in words()["filler"])
 
 
 @cache
@@ -106,29 +142,29 @@ def _synonyms() -> dict[str, Meaning]:
 
 
 def _by_name(text: str) -> Meaning | None:
-    parts = tokens(text)
-    exact = "_".join(parts)
+    terms = tokens(text)
+    exact = "_".join(terms)
     if exact in words()["columns"] or text in columns():
         return Meaning(text if text in columns() else exact)
-    if " ".join(parts) in words()["water"]:
+    if " ".join(terms) in words()["water"]:
         return Meaning(WATER)
-    if parts[-1:] in (["1"], ["2"], ["3"], ["4"]) and len(parts) > 1:  # one of several sensors
-        return _by_name(" ".join(parts[:-1]))
-    found = _synonyms().get(_key(parts))
-    if found is None and (numbered := re.fullmatch(r"(.{3,}?)[1-4]", _key(parts))):
+    if terms[-1:] in (["1"], ["2"], ["3"], ["4"]) and len(terms) > 1:  # one of several sensors
+        return _by_name(" ".join(terms[:-1]))
+    found = _synonyms().get(_key(terms))
+    if found is None and (numbered := re.fullmatch(r"(.{3,}?)[1-4]", _key(terms))):
         found = _synonyms().get(numbered[1])
     return found
 
 
 def meaning(header: str, unit: str | None = None) -> Meaning | None:
     """The column that `header` names, if any. `unit` comes from a row of units."""
-    text, own_unit = split_unit(header)
-    if own_unit and re.fullmatch(r"[1-9]" if unit else r"[2-9]", own_unit):  # a logger's Tsoil(2)
-        own_unit = None
+    text, header_unit = split_unit(header)
+    if header_unit and re.fullmatch(r"[1-9]" if unit else r"[2-9]", header_unit):  # a logger's Tsoil(2)
+        header_unit = None
     at_depth = r"(?i)(?:\bat\b|@)?[ _(]*(\d+(?:\.\d+)?) ?cm(?![a-z\d])"
-    if own_unit and re.fullmatch(at_depth, own_unit):
-        text, own_unit = f"{text} {own_unit}", None
-    unit = own_unit or unit or None
+    if header_unit and re.fullmatch(at_depth, header_unit):
+        text, header_unit = f"{text} {header_unit}", None
+    unit = header_unit or unit or None
     depth = re.search(at_depth, text[:200])
     name = text.replace(depth[0], " ") if depth else text
     found = _by_name(name)
