@@ -151,9 +151,9 @@ def start():
 
 def gradient():
     """Our value and gradient beside NumPy's value alone of the bare formula."""
-    from cosinfer.inference.density import Density
-    from cosinfer.inference.plan import make_plan
-    from cosinfer.inference.settings import Settings
+    from cosinfer.posterior.density import Density
+    from cosinfer.posterior.settings import Settings
+    from cosinfer.posterior.specification import make_plan
 
     rows = []
     for n in (240, 20_000, 200_000):

@@ -7,7 +7,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from cosinfer.base import VERSION as __version__
-from cosinfer.base import pages as _pages
 from cosinfer.base.errors import CosinferWarning, InputError
 
 if TYPE_CHECKING:
@@ -16,26 +15,26 @@ if TYPE_CHECKING:
     from cosinfer.designs.api import design
     from cosinfer.forward.definition import register_model
     from cosinfer.forward.standalone import ForwardModel
-    from cosinfer.inference.api import calibrate, compare, fit, numpyro_model, simulate
-    from cosinfer.inference.result import load
     from cosinfer.physics.slab import slab
     from cosinfer.physics.tortuosity import register_tortuosity
     from cosinfer.report import plots
+    from cosinfer.results.loading import load
+    from cosinfer.workflows.api import calibrate, compare, fit, numpyro_model, simulate
 
 _HOMES = {
     "ForwardModel": "forward.standalone",
     "budget": "budgets.api",
-    "calibrate": "inference.api",
-    "compare": "inference.api",
+    "calibrate": "workflows.api",
+    "compare": "workflows.api",
     "design": "designs.api",
-    "fit": "inference.api",
-    "load": "inference.result",
-    "numpyro_model": "inference.api",
+    "fit": "workflows.api",
+    "load": "results.loading",
+    "numpyro_model": "workflows.api",
     "plots": "report.plots",
     "read": "data.table",
     "register_model": "forward.definition",
     "register_tortuosity": "physics.tortuosity",
-    "simulate": "inference.api",
+    "simulate": "workflows.api",
     "slab": "physics.slab",
 }
 __all__ = [
@@ -56,13 +55,6 @@ __all__ = [
     "register_tortuosity",
     "simulate",
     "slab",
-]
-
-_pages.renderer = lambda: importlib.import_module("cosinfer.report.page")
-_pages.result_modules = [
-    "cosinfer.inference.comparison",
-    "cosinfer.inference.calibration",
-    "cosinfer.budgets.result",
 ]
 
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import cosinfer as ci
+from cosinfer.base.programs import keep_on_disk
 from cosinfer.forward import definition
-from cosinfer.inference.programs import keep_on_disk
 from cosinfer.physics.tortuosity import TORTUOSITIES
 from tests.helpers import INCUBATION
 

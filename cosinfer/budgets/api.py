@@ -10,16 +10,16 @@ from cosinfer.base.checkpoint import Checkpoint
 from cosinfer.base.errors import InputError
 from cosinfer.budgets.domains import Domain, Region, Site
 from cosinfer.budgets.grid import Grid, open_grid
-from cosinfer.budgets.result import Budget
 from cosinfer.budgets.settings import BudgetSettings, parse_unit
 from cosinfer.budgets.sources import components, posteriors
 from cosinfer.data.table import split_constants
-from cosinfer.inference.api import finish
-from cosinfer.inference.drivers import read_drivers, read_for_each
-from cosinfer.inference.jobs import Job
-from cosinfer.inference.plan import report_idle
-from cosinfer.inference.settings import TableSettings, settings_from
 from cosinfer.physics.gases import GASES
+from cosinfer.posterior.settings import TableSettings, settings_from
+from cosinfer.posterior.specification import report_idle
+from cosinfer.results.budget import Budget
+from cosinfer.workflows.api import finish
+from cosinfer.workflows.jobs import Job
+from cosinfer.workflows.prediction.drivers import read_drivers, read_for_each
 
 
 def _domain(parameters: Any, drivers: Any, settings: BudgetSettings) -> tuple[Domain, list[str]]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from cosinfer.forward.recipe import Recipe
-from cosinfer.inference.rows import Values
-from cosinfer.inference.unknowns import Draws, Unknown
+from cosinfer.posterior.parameters import Draws, Unknown
+from cosinfer.posterior.screening import Values
 
 Errors = dict[str, tuple[bool, Any, tuple[float, float]]]
 

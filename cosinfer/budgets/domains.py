@@ -15,12 +15,12 @@ from cosinfer.budgets.settings import BudgetSettings
 from cosinfer.budgets.sources import Component, driver_errors
 from cosinfer.budgets.timeline import DAY, MONTHS, Timeline, timeline
 from cosinfer.data.table import Table
-from cosinfer.inference.drivers import parts_for
-from cosinfer.inference.needs import needs
-from cosinfer.inference.part import outside_range
-from cosinfer.inference.rows import wet_rows
-from cosinfer.inference.settings import Settings
+from cosinfer.observation.inputs import needs
 from cosinfer.physics.sample import derive, route
+from cosinfer.posterior.experiment import outside_range
+from cosinfer.posterior.screening import wet_rows
+from cosinfer.posterior.settings import Settings
+from cosinfer.workflows.prediction.drivers import parts_for
 
 _CELL_DRAWS = 4_000_000  # draws × cells that are held for the maps
 _SLAB = 24  # steps of a grid in one chunk

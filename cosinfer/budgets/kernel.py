@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from cosinfer.base.programs import pad, padded_size, run
 from cosinfer.budgets.chunk import Chunk, Errors, Piece
 from cosinfer.forward.recipe import Recipe
-from cosinfer.inference.evaluator import Values, for_draws
-from cosinfer.inference.programs import pad, padded_size, run
-from cosinfer.inference.unknowns import Draws
 from cosinfer.physics.gases import PICO
+from cosinfer.posterior.evaluator import Values, for_draws
+from cosinfer.posterior.parameters import Draws
 
 _TILE = 6144  # cells × times in one call: the working set of a draw stays in the processor's cache
 _DRAWS = 250

@@ -9,8 +9,8 @@ from pydantic import Field
 from cosinfer.base.errors import InputError, listing
 from cosinfer.base.tomlfile import Several
 from cosinfer.data import units
-from cosinfer.inference.settings import Settings, TableSettings
 from cosinfer.physics.gases import GASES
+from cosinfer.posterior.settings import Settings, TableSettings
 
 YEAR = 365 * 86400.0  # s; what the unit "yr" is to Pint
 _DEFAULT_UNITS = {"cos": "Gg S/yr", "h2": "Tg H2/yr", "ch4": "Tg CH4/yr"}

@@ -10,11 +10,12 @@ import numpy as np
 from cosinfer.base.errors import InputError, choose, listing
 from cosinfer.budgets.settings import BudgetSettings
 from cosinfer.data.table import constant
-from cosinfer.inference.carry import Carried, by_group, carry, from_priors
-from cosinfer.inference.fit import Posterior, as_posterior
-from cosinfer.inference.needs import Needs
-from cosinfer.inference.plan import fixed_values, known_names
-from cosinfer.inference.unknowns import Draws
+from cosinfer.observation.inputs import Needs
+from cosinfer.posterior.parameters import Draws
+from cosinfer.posterior.specification import fixed_values, known_names
+from cosinfer.results.fit import Posterior
+from cosinfer.results.loading import as_posterior
+from cosinfer.workflows.prediction.draws import Carried, by_group, carry, from_priors
 
 GROUP_CHOICES = {
     "new": "In each draw the whole domain is one new soil from the fitted population, so variation between "

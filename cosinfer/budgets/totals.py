@@ -8,15 +8,15 @@ import numpy as np
 from cosinfer.base.errors import InputError, count, listing
 from cosinfer.base.text import interval, number
 from cosinfer.budgets.domains import Domain
-from cosinfer.budgets.result import Budget
 from cosinfer.budgets.running import MAPS, Totals, axes
 from cosinfer.budgets.settings import YEAR, Unit
 from cosinfer.budgets.sources import GROUP_CHOICES
 from cosinfer.budgets.timeline import MONTHS
-from cosinfer.inference.result import statistics
-from cosinfer.inference.rows import natural_order
 from cosinfer.physics.gases import GASES
 from cosinfer.physics.sample import RULES
+from cosinfer.posterior.screening import natural_order
+from cosinfer.results.budget import Budget
+from cosinfer.results.result import statistics
 
 _REGION = 1e8  # m2; beyond some 10 km across, one soil stands for others
 _QUANTITIES = {"net": (1, -1), "gross_uptake": (0, 1), "production": (1, 0)}

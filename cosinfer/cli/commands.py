@@ -42,7 +42,7 @@ def _main(
 @taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING)
 def fit(data: Data = None, *, given: Given) -> None:
     """Fit a model to a table, and check the fit."""
-    from cosinfer.inference.jobs import fit_job
+    from cosinfer.workflows.jobs import fit_job
 
     run_job(lambda own: fit_job(data, given), given)
 
@@ -51,7 +51,7 @@ def fit(data: Data = None, *, given: Given) -> None:
 @taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING, several=True)
 def compare(data: Data = None, *, given: Given) -> None:
     """Rank models, tortuosities, options or noises by evidence, and average them."""
-    from cosinfer.inference.jobs import compare_job
+    from cosinfer.workflows.jobs import compare_job
 
     run_job(lambda own: compare_job(data, given), given)
 
@@ -60,7 +60,7 @@ def compare(data: Data = None, *, given: Given) -> None:
 @taking(o.OUTPUT, o.CALIBRATING, o.MODEL, o.FITTING, o.READING, o.SAMPLING, several=True)
 def calibrate(drivers: Data = None, *, given: Given) -> None:
     """Check on simulated data that the intervals hold for your drivers and model."""
-    from cosinfer.inference.jobs import calibrate_job
+    from cosinfer.workflows.jobs import calibrate_job
 
     run_job(lambda own: calibrate_job(drivers, given, own.get("sets", 200), own.get("simulate_noise")), given)
 
@@ -84,12 +84,12 @@ def budget(
 @taking(o.MODEL, o.FITTING, o.READING, o.SEED)
 def simulate(drivers: Data = None, *, given: Given) -> None:
     """Print a model's outputs for a table of drivers, as CSV. Noise is added only with --noise."""
-    from cosinfer.inference.plan import make_plan
-    from cosinfer.inference.settings import settings_from
+    from cosinfer.posterior.settings import settings_from
+    from cosinfer.posterior.specification import make_plan
 
     plan = make_plan(drivers, settings_from(given), fitting=False)
     start_jax()
-    from cosinfer.inference import simulation
+    from cosinfer.workflows import simulate as simulation
 
     frame, warnings = simulation.simulate(plan)
     tell("note", ["These values are simulated.", *frame.attrs["notes"]])
@@ -110,11 +110,11 @@ def predict(
     given: Given,
 ) -> None:
     """Print predictions with 90 % intervals for new drivers, as CSV."""
-    from cosinfer.inference.fit import as_posterior
+    from cosinfer.results.loading import as_posterior
 
     mixture = as_posterior(fit)._mixture()
     start_jax()
-    from cosinfer.inference import predict as prediction
+    from cosinfer.workflows.prediction import predict as prediction
 
     frame, warnings = prediction.predict(mixture, drivers, group, given.pop("seed", 0), given)
     tell("note", frame.attrs["notes"])
@@ -164,7 +164,7 @@ def inspect(
     given: Given,
 ) -> None:
     """Show how a file is understood."""
-    from cosinfer.inference.inspection import inspect_table
+    from cosinfer.workflows.inspect import inspect_table
 
     own = own_keys(given)
     table = inspect_table(data, given)
@@ -182,8 +182,8 @@ def inspect(
 def report(folder: Annotated[Path, typer.Argument(help="A folder that holds result.nc.")]) -> None:
     """Make report.html again from a saved result."""
     from cosinfer.base.output import refusal, write_whole
-    from cosinfer.inference.result import load
     from cosinfer.report.page import render
+    from cosinfer.results.loading import load
 
     result = load(folder)
     path = (folder if folder.is_dir() else folder.parent) / "report.html"
@@ -240,8 +240,8 @@ def datasets(
 @taking(o.JSON, o.SEED, {key: o.OUTPUT[key] for key in ("output", "force", "report")})
 def demo(*, given: Given) -> None:
     """Fit a simulated incubation, and write its report to cosinfer-demo/."""
-    from cosinfer.inference.jobs import fit_job
-    from cosinfer.inference.result import load
+    from cosinfer.results.loading import load
+    from cosinfer.workflows.jobs import fit_job
 
     given.setdefault("output", "cosinfer-demo")
     if not given.get("force") and (Path(given["output"]) / "result.nc").exists():

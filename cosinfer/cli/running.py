@@ -46,14 +46,14 @@ def print_json(content: Any) -> None:
 
 def start_jax() -> None:
     """The command line owns its process, so it may keep compiled programs in the user's cache."""
-    from cosinfer.inference.programs import keep_on_disk
+    from cosinfer.base.programs import keep_on_disk
 
     keep_on_disk(cache_folder() / "programs")
 
 
 def own_keys(given: Given) -> Given:
     """Take the keys that only the command line acts on out of `given`, on top of the model file's."""
-    from cosinfer.inference.settings import COMMAND_KEYS, is_model_file, read_model_file
+    from cosinfer.posterior.settings import COMMAND_KEYS, is_model_file, read_model_file
 
     found = {}
     if is_model_file(given.get("model")):

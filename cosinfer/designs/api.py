@@ -23,16 +23,16 @@ from cosinfer.data.table import constant, split_constants
 from cosinfer.data.vocabulary import column, columns, heading
 from cosinfer.designs.search import Information
 from cosinfer.forward.definition import common
-from cosinfer.inference.carry import Carried, by_group, carry, from_priors
-from cosinfer.inference.drivers import part_for, read_drivers, with_drivers
-from cosinfer.inference.fit import as_posterior
-from cosinfer.inference.links import link_of, to_line
-from cosinfer.inference.part import Part
-from cosinfer.inference.plan import fixed_values, known_names, read_options
-from cosinfer.inference.priors import parse_prior
-from cosinfer.inference.settings import Settings, settings_from
-from cosinfer.inference.unknowns import Unknown
 from cosinfer.physics.tortuosity import ALL
+from cosinfer.posterior.experiment import Part
+from cosinfer.posterior.links import link_of, to_line
+from cosinfer.posterior.parameters import Unknown
+from cosinfer.posterior.priors import parse_prior
+from cosinfer.posterior.settings import Settings, settings_from
+from cosinfer.posterior.specification import fixed_values, known_names, read_options
+from cosinfer.results.loading import as_posterior
+from cosinfer.workflows.prediction.draws import Carried, by_group, carry, from_priors
+from cosinfer.workflows.prediction.drivers import part_for, read_drivers, with_drivers
 
 _DRAWS, _DRAWS_A_PAIR, _MOST_POINTS = 200, 25, 5000
 _LEVELS = {"temperature": 7, "moisture": 11, "gravimetric_moisture": 11, "wfps": 11}  # 3 for the others

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from cosinfer.base.programs import pad, padded_size, run
 from cosinfer.forward.recipe import Recipe
-from cosinfer.inference.evaluator import Values, for_draws
-from cosinfer.inference.links import from_line, link_of
-from cosinfer.inference.part import Part
-from cosinfer.inference.programs import pad, padded_size, run
-from cosinfer.inference.unknowns import Unknown
+from cosinfer.posterior.evaluator import Values, for_draws
+from cosinfer.posterior.experiment import Part
+from cosinfer.posterior.links import from_line, link_of
+from cosinfer.posterior.parameters import Unknown
 
 
 def _slopes(

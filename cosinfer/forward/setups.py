@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from cosinfer.base.arrays import Values
 from cosinfer.forward.definition import implementation, sensors
 from cosinfer.forward.recipe import SETUPS, THIN, Recipe
-from cosinfer.forward.soil import Values
 from cosinfer.physics.gases import PICO, ZERO_C, concentration
 from cosinfer.physics.sample import derive
 from cosinfer.physics.slab import Exchange, require_float64

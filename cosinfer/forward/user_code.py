@@ -37,7 +37,7 @@ def _traced(model: Definition, options: Mapping[str, str], names: Collection[str
 
 
 def digest(model: Definition, options: Mapping[str, str], names: Collection[str]) -> str:
-    """Empty, and without JAX, if the model and its tortuosity are built in. `names` are the inputs at hand."""
+    """Empty, and without JAX, if the model and its tortuosity are built in. `names` are at hand."""
     if model not in registered() and options.get("tortuosity", BUILT_IN[0]) in BUILT_IN:
         return ""
     try:

@@ -9,7 +9,6 @@ from cosinfer.base.errors import InputError, choose
 from cosinfer.base.text import number
 from cosinfer.data.vocabulary import column
 from cosinfer.forward.definition import sensors
-from cosinfer.inference.fit import Fit
 from cosinfer.report.style import (
     BLUE,
     COLOURS,
@@ -23,6 +22,7 @@ from cosinfer.report.style import (
     points,
     pretty_unit,
 )
+from cosinfer.results.fit import Fit
 
 RESPONSES = (
     "moisture",
@@ -80,7 +80,7 @@ class View:
 
     def curve(self, driver: str, draws: int = 300) -> tuple[Any, Any, str]:
         """A grid over the driver's range, draws of the response there, and the response's name."""
-        from cosinfer.inference.typical import typical_of
+        from cosinfer.results.derived import typical_of
 
         typical = typical_of(self.record, self.fit._unknowns.values(), self.fit._draws(draws))
         grid = np.linspace(self.rows[driver].min(), self.rows[driver].max(), 120)

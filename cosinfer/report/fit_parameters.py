@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from cosinfer.base.errors import choose
-from cosinfer.inference.fit import Fit
-from cosinfer.inference.priors import Prior
+from cosinfer.posterior.priors import Prior
 from cosinfer.report.style import (
     BLUE,
     COLOURS,
@@ -19,6 +18,7 @@ from cosinfer.report.style import (
     log_if_wide,
     points,
 )
+from cosinfer.results.fit import Fit
 
 
 def scalar_priors(fit: Fit) -> dict[str, Prior]:

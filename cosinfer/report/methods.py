@@ -6,7 +6,7 @@ from typing import Any
 from cosinfer.base.errors import count, listing
 from cosinfer.base.tomlfile import read_toml
 from cosinfer.forward.recipe import SETUPS
-from cosinfer.inference.unknowns import Unknown
+from cosinfer.posterior.parameters import Unknown
 
 Record = dict[str, Any]
 

@@ -6,9 +6,6 @@ import numpy as np
 import pandas as pd
 
 from cosinfer.base.errors import InputError, choose
-from cosinfer.budgets.result import Budget
-from cosinfer.inference.calibration import Calibration
-from cosinfer.inference.comparison import Comparison
 from cosinfer.report.fit_data import View, draw_data
 from cosinfer.report.style import (
     BLUE,
@@ -23,6 +20,9 @@ from cosinfer.report.style import (
     legend,
     literal,
 )
+from cosinfer.results.budget import Budget
+from cosinfer.results.calibration import Calibration
+from cosinfer.results.comparison import Comparison
 
 _DASHES = "-", "--", "-.", ":"
 

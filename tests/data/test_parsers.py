@@ -12,7 +12,7 @@ import cosinfer as ci
 from cosinfer.data import units
 from cosinfer.data.filters import parse_filter
 from cosinfer.data.vocabulary import meaning
-from cosinfer.inference.priors import parse_prior
+from cosinfer.posterior.priors import parse_prior
 
 
 def soup(*words):

@@ -1,0 +1,1 @@
+"""How a soil's exchange becomes a reading."""

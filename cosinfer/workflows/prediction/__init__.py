@@ -1,0 +1,1 @@
+"""A fit carried over to drivers that it has not seen."""

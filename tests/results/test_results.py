@@ -1,0 +1,78 @@
+import shutil
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import cosinfer as ci
+from cosinfer.posterior.density import Density
+from cosinfer.posterior.settings import Settings
+from cosinfer.posterior.specification import make_plan
+from cosinfer.sampling.adaptation import sample
+from cosinfer.workflows import fitting
+from tests.helpers import INCUBATION, drivers
+
+
+def test_load_gives_back_the_same_fit(fit, saved):
+    again = ci.load(saved)
+    xr.testing.assert_identical(again.tree, fit.tree)
+    pd.testing.assert_frame_equal(again.predict(drivers(3)), fit.predict(drivers(3)))
+    np.testing.assert_allclose(pd.read_csv(saved / "summary.csv")["mean"], fit.summary()["mean"])
+
+
+def test_plain_arviz_opens_it(fit, saved):
+    import arviz
+
+    data = arviz.from_netcdf(saved / "result.nc")
+    assert data.posterior["P25"].attrs["units"] == "mol m-3 s-1"
+    assert data.log_likelihood["flux"].shape == data.posterior_predictive["flux"].shape == (4, 1000, 60)
+    assert data.prior_predictive["flux"].std() > data.posterior_predictive["flux"].std()
+    assert float(arviz.ess(data)["f_CA"]) == pytest.approx(fit.summary().loc["f_CA", "ess_bulk"])
+    assert arviz.loo(data, pointwise=True).pareto_k.size == 60
+
+
+def test_the_model_file_repeats_the_run(tmp_path, comparison):
+    first = ci.fit(
+        ci.read(INCUBATION, porosity=0.55, filter="temperature > 10"),
+        tortuosity="deepagoda",
+        seed=5,
+        draws=300,
+    )
+    for result, run in ((first, ci.fit), (comparison, ci.compare)):
+        result.save(tmp_path, report=False, force=True)
+        assert run(None, tmp_path / "model.toml").tree["posterior"].equals(result.tree["posterior"])
+    assert ci.load(tmp_path).ranking.equals(comparison.ranking)
+
+
+def test_large_predictive_draws_are_thinned_and_the_posterior_is_not():
+    fit = fitting.make_fit(
+        sample(Density.of(make_plan(INCUBATION, Settings())), 4, 1000, 0), 0, stored=60 * 200
+    )
+    assert fit.tree["posterior"].sizes["draw"] == 1000
+    assert fit.tree["log_likelihood"]["draw"].to_numpy().tolist() == list(range(0, 1000, 20))
+
+
+def test_a_result_is_replaced_only_by_force_and_kept_if_the_new_one_failed(saved, tmp_path):
+    shutil.copytree(saved, tmp_path / "out")
+    bad = ci.fit(INCUBATION, draws=20)
+    with pytest.raises(ci.InputError, match="--force"):
+        bad.save(tmp_path / "out")
+    bad.save(tmp_path / "out", force=True)
+    assert ci.load(tmp_path / "out" / "previous").converged and not ci.load(tmp_path / "out").converged
+
+
+def test_damaged_foreign_and_newer_files(saved, tmp_path):
+    path, whole = tmp_path / "result.nc", (saved / "result.nc").read_bytes()
+    path.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(ci.InputError, match="truncated"):
+        ci.load(tmp_path)
+    path.write_bytes(whole)
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(ci.InputError, match=r"version 99.*Upgrade"):
+        ci.load(tmp_path)
+    xr.Dataset({"x": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with pytest.raises(ci.InputError, match="not one of cosinfer's"):
+        ci.load(tmp_path / "other.nc")

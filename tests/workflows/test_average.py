@@ -1,0 +1,140 @@
+"""No candidate is lost, and the model average mixes nothing that differs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cosinfer as ci
+from cosinfer.workflows.comparison.candidates import expand, plan_candidates
+from tests.helpers import FLUX, INCUBATION, TRUTH, drivers, measured
+
+pytestmark = pytest.mark.filterwarnings("ignore::cosinfer.CosinferWarning")
+
+PROBES = pd.read_csv(INCUBATION).rename(columns={"moisture [m3 m-3]": "upper"})
+PROBES["lower"] = 0.98 * PROBES["upper"]
+EITHER_PROBE = [{"column": {"moisture": f"{probe} [m3 m-3]"}} for probe in ("upper", "lower")]
+
+
+def labels(data, **given):
+    return [candidate.label for candidate in plan_candidates(data, expand(given))[0]]
+
+
+def test_candidates_that_read_different_columns_stay_apart():
+    assert labels(PROBES, candidate=EITHER_PROBE, tortuosity=["penman", "deepagoda"]) == [
+        f"ogee {tortuosity} moisture={probe}"
+        for probe in ("upper", "lower")
+        for tortuosity in ("penman", "deepagoda")
+    ]
+
+
+def test_so_do_those_that_differ_in_series_pooling_or_file(tmp_path):
+    data = measured(drivers(time=pd.date_range("2024-01-01", periods=60)))
+    data = data.assign(row=[1, 2] * 30, block=[1] * 30 + [2] * 30)
+    assert len(labels(data, candidate=[{"series": "row"}, {"series": "block"}])) == 2
+    found = labels(data, group="row", candidate=[{"pool": "f_CA"}, {"pool": "P25"}])
+    assert [label.split()[-1] for label in found] == ["pool=f_CA", "pool=P25"]
+    data.to_csv(tmp_path / "a.csv", index=False)
+    data.assign(**{"porosity [m3 m-3]": 0.6}).to_csv(tmp_path / "b.csv", index=False)
+    (tmp_path / "run.toml").write_text('candidate = [{ data = "a.csv" }, { data = "b.csv" }]')
+    assert [label.split()[-1] for label in labels(None, model=tmp_path / "run.toml")] == [
+        "data=a.csv",
+        "data=b.csv",
+    ]
+
+
+def test_each_candidate_predicts_from_its_own_column():
+    found = ci.compare(PROBES, candidate=EITHER_PROBE)
+    new = PROBES[:3].assign(upper=0.1, lower=0.4, time=pd.date_range("2024-01-01", periods=3))
+    weights = found.ranking["probability"].to_numpy(float)
+    expected = weights @ [fit.predict(new)[FLUX] for fit in found.fits.values()]
+    assert weights.min() > 0.2
+    np.testing.assert_allclose(found.predict(new)[FLUX], expected, rtol=0.01)
+    assert ci.budget(found, new).total["mean"] == pytest.approx(expected.sum() * 86400e-12, rel=0.01)
+
+
+def test_groups_are_averaged_by_column_and_label():
+    """Both columns split the rows alike, under labels that sort the other way round and in part coincide."""
+    data = pd.concat(
+        measured(drivers(30, seed), seed, f_CA=f_CA).assign(soil=soil, site=site)
+        for seed, (f_CA, soil, site) in enumerate([(1e4, "1", "west"), (9e4, "clay", "1")])
+    )
+    found = ci.compare(data, candidate=[{"group": "soil"}, {"group": "site"}, {}], pool=[])
+    summary, weights = found.summary(), found.ranking["probability"]
+    for label, truth, column in (
+        ("soil=1", 1e4, "soil"),
+        ("clay", 9e4, "soil"),
+        ("site=1", 9e4, "site"),
+        ("west", 1e4, "site"),
+    ):
+        row = summary.loc[f"f_CA[{label}]"]
+        assert row["q50"] == pytest.approx(truth, rel=0.3) and row["sd"] < 0.2 * truth
+        assert row["weight"] == pytest.approx(weights[f"ogee moldrup-repacked group={column}"])
+    assert summary.loc["f_CA", "weight"] < 1e-6  # the candidate without groups is not lost either
+    both = found.predict(drivers(1).assign(soil="clay", site="1"))[FLUX][0]
+    assert both == pytest.approx(ci.simulate(drivers(1), **TRUTH | {"f_CA": 9e4})[FLUX][0], rel=0.15)
+    with pytest.raises(ci.InputError, match="'1' is a group of both"):
+        found.predict(drivers(1), group="1")
+
+
+def test_every_averaged_draw_is_one_whole_draw():
+    found = ci.compare(INCUBATION, tortuosity=["moldrup-repacked", "power"])
+    average = found.tree["posterior"].to_dataset().to_dataframe()
+    own = [fit.tree["posterior"].to_dataset().to_dataframe() for fit in found.fits.values()]
+    assert len(average.merge(pd.concat(own).drop_duplicates())) == len(average) == 4000
+    share = found.ranking.loc["ogee power", "probability"]
+    assert average["n"].notna().mean() == pytest.approx(share, abs=1e-3)
+    assert average["f_CA"].corr(average["n"]) > 0.7
+    assert found.summary().loc["n", "mean"] == pytest.approx(
+        found.fits["ogee power"].summary().loc["n", "mean"]
+    )
+
+
+def test_different_models_are_compared_and_averaged():
+    found = ci.compare(INCUBATION, ["ogee", "first-order"])
+    ranking, summary = found.ranking, found.summary()
+    assert found.converged and ranking["model"].tolist() == ["ogee", "first-order"]
+    assert ranking["probability"].iloc[0] > 0.99 and "trend with" in ranking["failed_checks"].iloc[1]
+    assert summary.loc["f_CA", "weight"] + summary.loc["k25", "weight"] == pytest.approx(1)
+    np.testing.assert_allclose(
+        found.predict(drivers(3))[FLUX], found.fits[ranking.index[0]].predict(drivers(3))[FLUX], rtol=0.01
+    )
+
+
+def test_every_candidates_warnings_are_passed_on(comparison):
+    for label, fit in comparison.fits.items():
+        for warning in fit.warnings:
+            assert any(text.endswith(warning) and label in text for text in comparison.warnings)
+    assert comparison.fits["ogee penman"].warnings
+
+
+def test_a_refit_under_wider_priors_counts_only_if_it_is_sound(monkeypatch):
+    from cosinfer.workflows.comparison import compare as comparing
+
+    sample = comparing.sample
+
+    def short_when_refitting(density, chains, draws, seed, checkpoint):
+        return sample(density, chains, 20 if len(seed) > 2 else draws, seed, checkpoint)
+
+    monkeypatch.setattr(comparing.evidence, "reweighted", lambda log_ratio: None)
+    monkeypatch.setattr(comparing, "sample", short_when_refitting)
+    found = ci.compare(INCUBATION, tortuosity=["penman", "deepagoda"])
+    assert found.converged and found.ranking[["log_evidence_twice", "probability_twice"]].isna().all(
+        axis=None
+    )
+    assert any("twice as wide" in warning and "unknown" in warning for warning in found.warnings)
+    assert "nan" not in repr(found)
+
+
+def test_a_stuck_chain_is_reported_and_raises_nothing(monkeypatch):
+    from cosinfer.sampling import nuts
+
+    run_chain = nuts.run_chain
+
+    def stuck(*arguments):
+        record = run_chain(*arguments)
+        return np.broadcast_to(record[-1], record.shape)
+
+    monkeypatch.setattr(nuts, "run_chain", stuck)
+    found = ci.compare(INCUBATION, tortuosity=["penman", "deepagoda"], draws=100)
+    assert not found.converged and found.verdict.startswith("Do not use")
+    assert (found.ranking["high_pareto_k"] == 60).all()

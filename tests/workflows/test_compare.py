@@ -1,0 +1,157 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import cosinfer as ci
+from cosinfer.checks import loo as scores
+from cosinfer.posterior.density import Density
+from cosinfer.posterior.settings import settings_from
+from cosinfer.posterior.specification import make_plan
+from cosinfer.sampling import evidence
+from cosinfer.sampling.adaptation import sample
+from cosinfer.workflows.comparison.candidates import expand, plan_candidates
+from cosinfer.workflows.comparison.compare import bridge
+from tests.helpers import FLUX, INCUBATION, REFERENCE, bare, drivers
+
+EXACT = pd.read_csv(REFERENCE / "incubation-posterior.csv", index_col="tortuosity")
+
+
+def test_evidence_is_the_exact_one(comparison):
+    ranking = comparison.ranking.set_index("tortuosity")
+    for estimate in ("log_evidence", "check_log_evidence"):
+        assert (ranking[estimate] - EXACT["log_evidence"]).abs().max() < 0.05
+    exact = np.exp(EXACT["log_evidence"]) / np.exp(EXACT["log_evidence"]).sum()
+    assert (ranking["probability"] - exact).abs().max() < 0.01 and ranking[
+        "probability"
+    ].is_monotonic_decreasing
+    assert "cannot be told apart" in comparison.verdict and comparison.verdict.count("moldrup") == 2
+    assert comparison.summary().loc["f_CA", "mean"] == pytest.approx(exact @ EXACT["f_CA_mean"], rel=0.01)
+    assert "trend with moisture" in ranking.loc["penman", "failed_checks"]
+
+
+@pytest.mark.parametrize(("name", "factor"), [("half", 0.5), ("twice", 2)])
+def test_other_prior_widths_match_a_fit_with_those_priors(comparison, name, factor):
+    priors = {
+        "f_CA": f"lognormal(3e4, {1.5 * factor})",
+        "P25": f"lognormal(5e-11, {2 * factor})",
+        "sigma": f"lognormal(1, {1.5 * factor})",
+    }
+    again = ci.compare(INCUBATION, tortuosity=["penman", "deepagoda"], prior=priors).ranking["log_evidence"]
+    np.testing.assert_allclose(comparison.ranking.loc[again.index, f"log_evidence_{name}"], again, atol=0.1)
+
+
+def test_loo_is_arviz_own_even_through_the_disk(comparison, monkeypatch):
+    from arviz_stats import loo
+
+    own = comparison.fits["ogee deepagoda"]
+    assert comparison.ranking.loc["ogee deepagoda", "elpd_loo"] == pytest.approx(loo(own.tree).elpd, abs=0.02)
+    drawn = sample(Density.of(make_plan(INCUBATION, settings_from({}))), 4, 300, 0)
+    whole = scores.pointwise_scores(drawn, np.random.default_rng(0))
+    monkeypatch.setattr(scores, "_BLOCK_VALUES", 1200 * 7)
+    np.testing.assert_array_equal(
+        scores.pointwise_scores(drawn, np.random.default_rng(0))["elpd"], whole["elpd"]
+    )
+
+
+def test_hierarchical_evidence_and_its_stated_error(own_register):
+    """24 group means about a common one, all normal, with their spread held by a prior of no width.
+
+    The evidence is one multivariate normal density. Over repeated NUTS runs the errors, in units of
+    the stated one, must have mean 0 and sd 1.
+    """
+    declared = {
+        "model": "level",
+        "parameters": {"level": {"prior": "normal(1, 2)", "bounds": [-np.inf, np.inf], "pooled": True}},
+    }
+    ci.register_model(declared, lambda prepared, values: (values["level"] * 1e-12, 0.0))
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(24), np.arange(24) % 4 + 1)
+    covariance = 4 + 1.5**2 * (group[:, None] == group) + 0.8**2 * np.eye(len(group))
+    observed = rng.multivariate_normal(np.ones(len(group)), covariance)
+    exact = stats.multivariate_normal(np.ones(len(group)), covariance).logpdf(observed)
+    data = pd.DataFrame({"temperature [degC]": 20, "g": group, FLUX: observed})
+    settings = {
+        "model": "level",
+        "group": "g",
+        "sigma": 0.8,
+        "prior": {"level_spread": "lognormal(1.5, 1e-4)"},
+    }
+    density, found = Density.of(make_plan(data, settings_from(settings))), []
+    for seed in range(90):
+        drawn = sample(density, 4, 500, seed)
+        found.append(
+            bridge(drawn, rng)
+            | evidence.importance(
+                drawn.density.log_posterior, drawn.modes[0].point, drawn.modes[0].factor, rng
+            )
+        )
+    found = pd.DataFrame(found)
+    assert drawn.points.shape[-1] == 26 and (found["log_evidence"] - exact).abs().max() < 0.1
+    for estimate, error in (("log_evidence", "log_evidence_se"), ("check_log_evidence", "check_se")):
+        z = (found[estimate] - exact) / found[error]
+        assert abs(z.mean()) < 0.6 and 0.65 < z.std() < 1.4
+
+
+def test_the_stated_error_allows_for_autocorrelation():
+    """Sticky chains on a skewed density whose integral is 1."""
+    from scipy.signal import lfilter
+
+    rng, target, found = np.random.default_rng(0), stats.loggamma(1.5), []
+
+    def log_density(points):
+        return target.logpdf(points).sum(axis=-1)
+
+    for _ in range(60):
+        normal = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.standard_normal((4, 1600, 2)), axis=1)[:, 100:]
+        points = target.ppf(stats.norm.cdf(normal))
+        found.append(evidence.bridge(log_density, points, log_density(points), rng))
+    z = np.array([own["log_evidence"] / own["log_evidence_se"] for own in found])
+    assert abs(z.mean()) < 0.5 and 0.7 < z.std() < 1.35
+
+
+def test_a_failed_fit_is_never_ranked():
+    found = ci.compare(INCUBATION, tortuosity=["penman", "deepagoda"], draws=20)
+    assert (
+        not found.converged
+        and found.ranking["probability"].isna().all()
+        and "did not converge" in found.ranking["flag"].iloc[0]
+    )
+    with pytest.raises(ci.InputError, match="no average"):
+        found.predict(drivers())
+
+
+def candidates(data=INCUBATION, **given):
+    return plan_candidates(data, expand(given))[0]
+
+
+def test_each_model_gets_an_equal_share_beforehand():
+    found = candidates(model=["ogee", "cossm", "kesselmeier"], tortuosity="all", set={"f_CA": 3e4, "b": 4.9})
+    assert [round(30 * own.prior) for own in found] == [2] * 10 + [10]
+    assert [own.label for own in candidates(set={"liquid_tortuosity": ["penman", "moldrup"]})][1].endswith(
+        "liquid_tortuosity=moldrup"
+    )
+
+
+def test_all_are_scored_on_the_same_rows_or_refused():
+    data = pd.read_csv(INCUBATION).assign(ph=[np.nan] * 5 + [6.5] * 55)
+    assert [own.plan.rows for own in candidates(data, set={"rate": ["enhancement", "enzyme"]})] == [55, 55]
+    for given, message in (
+        ({"model": ["ogee", "ehhalt"]}, "different gases"),
+        ({"model": ["ogee", "launois"]}, "launois cannot be a candidate"),
+    ):
+        with pytest.raises(ci.InputError, match=message):
+            candidates(**given)
+    with pytest.raises(ci.InputError, match="no parameter, option or driver 'wopt'"):
+        candidates(model=["ogee", "cossm"], set={"wopt": 0.2})
+    with pytest.raises(ci.InputError, match="two candidates"):
+        ci.compare(INCUBATION)
+
+
+def test_predictions_are_averaged(comparison):
+    table = drivers(5, **{"moisture [m3 m-3]": 0.45})
+    own = [bare(fit.predict(table))["flux"] for fit in comparison.fits.values()]
+    np.testing.assert_allclose(
+        bare(comparison.predict(table))["flux"],
+        comparison.ranking["probability"].to_numpy() @ own,
+        atol=0.005,
+    )
