@@ -153,15 +153,15 @@ def gradient():
     """Our value and gradient beside NumPy's value alone of the bare formula."""
     from cosinfer.posterior.density import Density
     from cosinfer.posterior.settings import Settings
-    from cosinfer.posterior.specification import make_plan
+    from cosinfer.posterior.specification import specify
 
     rows = []
     for n in (240, 20_000, 200_000):
         data = simulated_file(drivers(n))
-        density, plain = Density.of(make_plan(data, Settings())), shared.load(path=data)
+        density, plain = Density.of(specify(data, Settings())), shared.load(path=data)
         ours = density.gradient()
         calls = {
-            "gradient ms": (ours, density.centre),
+            "gradient ms": (ours, density.coordinates.centre),
             "NumPy value ms": (shared.log_likelihood, shared.PRIOR_MEANS, plain),
         }
         rows.append(

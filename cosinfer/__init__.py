@@ -4,14 +4,13 @@ Names load on first use, so importing the package starts no JAX and changes no s
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cosinfer.base import VERSION as __version__
 from cosinfer.base.errors import CosinferWarning, InputError
 
 if TYPE_CHECKING:
     from cosinfer.budgets.api import budget
-    from cosinfer.data.table import read
     from cosinfer.designs.api import design
     from cosinfer.forward.definition import register_model
     from cosinfer.forward.standalone import ForwardModel
@@ -19,22 +18,27 @@ if TYPE_CHECKING:
     from cosinfer.physics.tortuosity import register_tortuosity
     from cosinfer.report import plots
     from cosinfer.results.loading import load
-    from cosinfer.workflows.api import calibrate, compare, fit, numpyro_model, simulate
+    from cosinfer.workflows.calibrate import calibrate
+    from cosinfer.workflows.comparison.compare import compare
+    from cosinfer.workflows.fit import fit
+    from cosinfer.workflows.numpyro_model import numpyro_model
+    from cosinfer.workflows.read import read
+    from cosinfer.workflows.simulate import simulate
 
 _HOMES = {
     "ForwardModel": "forward.standalone",
     "budget": "budgets.api",
-    "calibrate": "workflows.api",
-    "compare": "workflows.api",
+    "calibrate": "workflows.calibrate",
+    "compare": "workflows.comparison.compare",
     "design": "designs.api",
-    "fit": "workflows.api",
+    "fit": "workflows.fit",
     "load": "results.loading",
-    "numpyro_model": "workflows.api",
+    "numpyro_model": "workflows.numpyro_model",
     "plots": "report.plots",
-    "read": "data.table",
+    "read": "workflows.read",
     "register_model": "forward.definition",
     "register_tortuosity": "physics.tortuosity",
-    "simulate": "workflows.api",
+    "simulate": "workflows.simulate",
     "slab": "physics.slab",
 }
 __all__ = [
@@ -58,11 +62,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'cosinfer' has no attribute '{name}'")
-    module = importlib.import_module(f"cosinfer.{_HOMES[name]}")
-    return module if name == "plots" else getattr(module, name)
+if not TYPE_CHECKING:  # so that a type checker knows a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'cosinfer' has no attribute '{name}'")
+        module = importlib.import_module(f"cosinfer.{_HOMES[name]}")
+        return module if name == "plots" else getattr(module, name)
 
 
 def __dir__() -> list[str]:

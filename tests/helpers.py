@@ -13,6 +13,7 @@ import cosinfer as ci
 HERE = Path(__file__).parent
 REFERENCE, INPUTS = HERE / "reference", HERE / "inputs"
 INCUBATION = REFERENCE / "incubation.csv"
+EXACT = pd.read_csv(REFERENCE / "incubation-posterior.csv", index_col="tortuosity")
 FLUX = "flux [pmol m-2 s-1]"
 TRUTH = {"f_CA": 4.2e4, "P25": 1.2e-10}
 AIR = 101325 / 8.314462618  # mol K m-3
@@ -48,14 +49,29 @@ def measured(table, seed=0, sigma=0.8, **settings):
     return ci.simulate(table, **{"noise": "normal", "sigma": sigma, "seed": seed} | TRUTH | settings)
 
 
-def assert_recovers(fit, truth):
-    """Each true value lies within 3.5 posterior sds, and the data have narrowed it."""
+def assert_recovers(fit, truth, within=0.25):
+    """Each true value lies within 3.5 posterior sds, and within the share `within` of the posterior's median.
+
+    The second holds the estimate to the truth even where the posterior is wide.
+    """
     assert fit.converged
     summary = fit.summary()
     for name, value in truth.items():
         row = summary.loc[name]
         assert abs(row["mean"] - value) < 3.5 * row["sd"], (name, row["mean"], row["sd"])
-        assert row["sd"] < 0.5 * abs(value), name
+        assert abs(row["q50"] / value - 1) < within and row["sd"] < within * abs(value), (
+            name,
+            row["q50"],
+            row["sd"],
+        )
+
+
+def assert_exact(fit, tortuosity):
+    summary, exact = fit.summary(), EXACT.loc[tortuosity]
+    for name in ("f_CA", "P25", "sigma"):
+        assert abs(summary.loc[name, "mean"] - exact[f"{name}_mean"]) < 0.1 * exact[f"{name}_sd"]
+        assert summary.loc[name, "sd"] == pytest.approx(exact[f"{name}_sd"], rel=0.1)
+    assert fit.converged and not fit.tree["sample_stats"]["diverging"].any()
 
 
 def failed(fit, kind="model"):

@@ -24,10 +24,11 @@ def run_page(page: Path, folder: Path) -> None:
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     for language, name, text in blocks:
         if name:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text, encoding="utf-8")
         elif language == "bash":
             subprocess.run(["bash", "-euc", text], check=True, cwd=folder, capture_output=True, text=True)
-    if script := "\n".join(text for language, _, text in blocks if language == "python"):
+    if script := "\n".join(text for language, name, text in blocks if language == "python" and not name):
         environment = os.environ | {"MPLBACKEND": "agg"}
         subprocess.run(
             [sys.executable, "-c", script],

@@ -1,8 +1,10 @@
 """The error and the warning that users see."""
 
 import difflib
+import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -15,9 +17,23 @@ class CosinferWarning(UserWarning):
     """The work went on, but the user should know of this before using its result."""
 
 
-def warn(messages: Iterable[str], stacklevel: int = 3) -> None:
+def warn(messages: Iterable[str]) -> None:
+    """Warn at the line of the user's program that called us."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("cosinfer", "contextlib"):
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, CosinferWarning, stacklevel=stacklevel)
+        warnings.warn(message, CosinferWarning, stacklevel=level)
+
+
+@contextmanager
+def refusal_with_warnings() -> Iterator[None]:
+    """If the enclosed work is refused, first give a Python caller the warnings that may explain it."""
+    try:
+        yield
+    except InputError as error:
+        warn(error.warnings)
+        raise
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,54 +1,80 @@
 """`budget`: check everything, then sum."""
 
 import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
+import xarray as xr
 
 from cosinfer.base.checkpoint import Checkpoint
 from cosinfer.base.errors import InputError
+from cosinfer.base.findings import Finding
+from cosinfer.base.paths import ClassFolder
 from cosinfer.budgets.domains import Domain, Region, Site
 from cosinfer.budgets.grid import Grid, open_grid
 from cosinfer.budgets.settings import BudgetSettings, parse_unit
-from cosinfer.budgets.sources import components, posteriors
+from cosinfer.budgets.sources import Parameters, components, posteriors
 from cosinfer.data.table import split_constants
 from cosinfer.physics.gases import GASES
-from cosinfer.posterior.settings import TableSettings, settings_from
-from cosinfer.posterior.specification import report_idle
+from cosinfer.posterior.model_file import Given
+from cosinfer.posterior.names import report_idle
+from cosinfer.posterior.settings import TableSettings, settings_of
+from cosinfer.posterior.tables import Source
 from cosinfer.results.budget import Budget
-from cosinfer.workflows.api import finish
-from cosinfer.workflows.jobs import Job
-from cosinfer.workflows.prediction.drivers import read_drivers, read_for_each
+from cosinfer.workflows.job import Job, finish
+from cosinfer.workflows.keywords import Texts, keywords
+from cosinfer.workflows.prediction.drivers import fitted_settings, read_drivers, read_for_each
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Drivers: TypeAlias = Source | xr.Dataset | Sequence[str | Path]
 
 
-def _domain(parameters: Any, drivers: Any, settings: BudgetSettings) -> tuple[Domain, list[str]]:
+def _domain(
+    parameters: Parameters, drivers: Drivers, settings: BudgetSettings
+) -> tuple[Domain, list[Finding]]:
     fits = posteriors(parameters, settings)
     if opened := open_grid(drivers):
         grid = Grid(*opened, settings.column, settings.ignore)
         found, stated = components(fits, settings, grid.names)
         domain: Domain = Region(grid, stated, found, settings)
-        domain.simulated = "simulated" in str(grid.dataset.attrs.get("title", "")).lower()
     else:
-        fitted = next(iter(fits.values()))._mixture()[0][1]._record["settings"] if fits else {}
-        given = settings.model_dump(
-            include=set(TableSettings.model_fields) - {"data", "set", "noise"}, exclude_defaults=True
+        said = settings.model_dump(
+            include=set(TableSettings.model_fields) - {"data", "noise"}, exclude_defaults=True
         )
-        given = {"wet_rows": "saturate"} | given | {"set": split_constants(settings.set)}
-        table, _ = read_drivers(drivers, fitted, given, settings.like)
-        found, stated = components(fits, settings, table._given.columns)
-        readings = read_for_each([own.carried for own in found], drivers, given)
-        for own, _ in readings:
-            own._constants = own._constants | stated
-        domain = Site(readings, found, settings)
-        domain.simulated = table.account["simulated"]
-    read = {name for own in found for name in (*own.constants, *own.inferred)} | {"area", "year"}
+        given = {"wet_rows": "saturate", **said, "set": split_constants(settings.set)}
+        columns = (
+            () if fits else read_drivers(drivers, fitted_settings(None, None), given).table._given.columns
+        )
+        found, stated = components(fits, settings, columns)
+        readings = read_for_each([component.model for component in found], drivers, given)
+        domain = Site([reading.stating(stated) for reading in readings], found, settings)
+    read = {name for component in found for name in (*component.constants, *component.inferred)} | {
+        "area",
+        "year",
+    }
     return domain, report_idle({*stated, *settings.prior} - read, settings.prior)
 
 
-def budget_job(parameters: Any, drivers: Any, given: dict[str, Any]) -> Job:
-    client = given.pop("scheduler") if not isinstance(given.get("scheduler"), str | None) else None
-    settings = settings_from(given, BudgetSettings)
+def _recorded(settings: BudgetSettings, drivers: Drivers) -> Given:
+    recorded = settings.model_dump(exclude_defaults=True, exclude={"scheduler"}) | {"seed": settings.seed}
+    if settings.fit:
+        recorded["fit"] = [
+            entry.written(entry.folder.resolve()) for entry in map(ClassFolder.parse, settings.fit)
+        ]
+    if isinstance(drivers, str | Path | list | tuple):
+        named = drivers if isinstance(drivers, list | tuple) else [drivers]
+        paths = [str(Path(path).resolve() if Path(path).exists() else path) for path in named]
+        recorded["data"] = paths if len(paths) > 1 else paths[0]
+    return recorded
+
+
+def budget_job(parameters: Parameters, drivers: Drivers | None, given: Given) -> Job[Budget]:
+    client = None if isinstance(given.get("scheduler"), str | None) else given["scheduler"]
+    settings = settings_of(BudgetSettings, given | {"scheduler": None} if client else given)
     drivers = settings.data if drivers is None else drivers
     drivers = drivers[0] if isinstance(drivers, list | tuple) and len(drivers) == 1 else drivers
     if drivers is None:
@@ -57,27 +83,16 @@ def budget_job(parameters: Any, drivers: Any, given: dict[str, Any]) -> Job:
         raise InputError(
             f"--ensemble {settings.ensemble} needs as many --draws, and there are {settings.draws}."
         )
-    domain, warnings = _domain(parameters, drivers, settings)
-    warnings += [*domain.warnings, *domain.timeline.warnings]
-    gas = domain.components[0].carried.gas
+    domain, findings = _domain(parameters, drivers, settings)
+    findings += [*domain.findings, *domain.timeline.findings]
+    gas = domain.components[0].model.gas
     unit = parse_unit(settings.unit, gas, domain.grid is not None)
     if isinstance(domain, Site) and not unit.per_area and not domain.area:
         raise InputError(
             f"A site has no area, so its total cannot be in {unit.text}. Use a unit per m2 or ha, or "
             "--set area=M2."
         )
-    recorded = settings.model_dump(exclude_defaults=True, exclude={"scheduler"}) | {"seed": settings.seed}
-    recorded["fit"] = [
-        f"{name}{mark}{Path(path).resolve()}"
-        for name, mark, path in (text.rpartition("=") for text in settings.fit)
-    ]
-    if isinstance(drivers, str | Path | list | tuple):
-        paths = [
-            str(Path(p).resolve() if Path(p).exists() else p)
-            for p in (drivers if isinstance(drivers, list | tuple) else [drivers])
-        ]
-        recorded["data"] = paths if len(paths) > 1 else paths[0]
-    cells = int(np.prod(domain.grid.shape)) if domain.grid else 1
+    recorded, cells = _recorded(settings, drivers), int(np.prod(domain.grid.shape)) if domain.grid else 1
 
     def run(checkpoint: Checkpoint) -> Budget:
         from cosinfer.budgets.running import add_up, write_ensemble
@@ -85,41 +100,102 @@ def budget_job(parameters: Any, drivers: Any, given: dict[str, Any]) -> Job:
 
         if checkpoint.folder:
             sources = [
-                (own.carried.draws, own.constants, repr(own.needs.recipe), own.classes)
-                for own in domain.components
+                (c.model.draws, c.constants, repr(c.inputs.recipe), c.classes) for c in domain.components
             ]
-            checkpoint.claim(
-                domain.identity(),
-                sources,
-                settings.model_dump(exclude={"scheduler", "data", "fit", "unit", "ensemble"}),
-            )
+            stated = settings.model_dump(exclude={"scheduler", "data", "fit", "unit", "ensemble"})
+            checkpoint.claim(domain.identity(), sources, stated)
         totals = add_up(domain, client or settings.scheduler, checkpoint)
-        result = make_budget(
-            domain, totals, unit, {key: value for key, value in recorded.items() if value != []}, warnings
-        )
+        result = make_budget(domain, totals, unit, recorded, findings)
         if settings.ensemble:
             result._scratch = tempfile.TemporaryDirectory()
-            write_ensemble(
-                domain,
-                settings.ensemble,
-                GASES[gas].label,
-                totals.maps[-1],
-                Path(result._scratch.name) / "ensemble.nc",
-            )
+            path = Path(result._scratch.name) / "ensemble.nc"
+            write_ensemble(domain, settings.ensemble, GASES[gas].label, totals.maps[-1], path)
         return result
 
-    return Job(run, 3_000_000 + cells * (40 + 4 * settings.ensemble * len(domain.timeline.seconds)), warnings)
+    return Job(run, 3_000_000 + cells * (40 + 4 * settings.ensemble * len(domain.timeline.seconds)), findings)
 
 
 def budget(
-    parameters: Any, drivers: Any = None, *, resume: str | Path | None = None, **settings: Any
+    parameters: Parameters,
+    drivers: Drivers | None = None,
+    *,
+    model: str | Path | None = None,
+    tortuosity: str | None = None,
+    set: Mapping[str, object] | None = None,
+    prior: Mapping[str, str] | None = None,
+    table: str | None = None,
+    classes: str | None = None,
+    unit: str | None = None,
+    by: Texts | None = None,
+    groups: str | None = None,
+    group: str | None = None,
+    series: str | None = None,
+    driver_sd: Mapping[str, float | str] | None = None,
+    gaps: Literal["fill", "omit"] | None = None,
+    mask_frozen: bool | None = None,
+    ensemble: int | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    chunk: int | None = None,
+    scheduler: "str | Client | None" = None,
+    wet_rows: Literal["refuse", "drop", "saturate"] | None = None,
+    column: Mapping[str, str | Sequence[str]] | None = None,
+    ignore: Texts | None = None,
+    filter: Texts | None = None,
+    missing: Texts | float | Sequence[float] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    timezone: str | None = None,
+    uptake_positive: bool | None = None,
+    resume: str | Path | None = None,
+    **values: object,
 ) -> Budget:
     """The total flux of a site or a grid, with its uncertainty.
 
-    parameters: a fit or a comparison, or its folder; a dict of these by class, with `classes=` naming
-        the variable; or None for the priors and fixed values of `model=`.
-    drivers: a site's table, or a NetCDF or Zarr grid (a path, a list of paths, or an xarray Dataset).
-    settings: `unit`, `by`, `draws`, `groups`, `driver_sd`, `gaps`, `mask_frozen`, `ensemble`, `chunk`,
-        `scheduler` (an address or a Dask client), `seed`, and what `fit` takes to read and fix drivers.
+    Args:
+        parameters: A fit or a comparison, or its folder; a dict of these by class, with `classes` naming
+            the variable; or None for the priors and fixed values of `model`.
+        drivers: A site's table, or a NetCDF or Zarr grid: a path, a list of paths, or an xarray Dataset.
+        model: Without a fit, the model's name (default "ogee"); or a model file.
+        tortuosity: Without a fit, the diffusivity model.
+        set: Fixed parameters, and drivers that are the same everywhere.
+        prior: Without a fit, the priors to draw from, by name.
+        table: For a joint fit, the table whose fixed values apply.
+        classes: The grid's variable that holds the classes to which fits are mapped.
+        unit: Of the totals, such as "mol", "g S", "Gg S/yr" or "mol m-2 yr-1".
+        by: Splits of the total: "month", "year", "latitude", "latitude:10", a class variable or a column.
+        groups: How variation between groups enters: "new" (default), "cells", "median" or a group's label.
+        group: The column of a site's table that names each row's group, if not the fit's.
+        series: The column of a site's table that tells its chambers apart.
+        driver_sd: An error of a driver that all cells and times share, as in `{"moisture": 0.03}` or "10%".
+        gaps: Whether gaps in time take their month's mean (default) or are left out.
+        mask_frozen: Whether soil below 0 °C exchanges nothing.
+        ensemble: How many whole flux fields to save in `ensemble.nc`.
+        draws: In all (default 1,000).
+        seed: Of the random numbers (default 0). The same seed gives the same draws.
+        chunk: Cells × times that are read at once (default 50,000). It bounds the memory.
+        scheduler: A Dask scheduler's address, or a client, to run on.
+        wet_rows: What to do where a site's moisture exceeds porosity. By default it is saturated.
+        column: Maps our name to a header, as in `{"flux": "F_COS [pmol m-2 s-1]"}`. Several headers are
+            joined into one label or time.
+        ignore: Headers not to read.
+        filter: Conditions such as `"qc == 0"`. Only the rows that pass are kept, and the others are
+            counted.
+        missing: Further marks of a missing value.
+        sheet: The sheet of a workbook.
+        encoding: The text's encoding, such as "cp1250".
+        decimal: The decimal mark.
+        timezone: The zone of times that state none, such as "Europe/Berlin" or "+09:00".
+        uptake_positive: Whether the file counts uptake as a positive flux.
+        resume: A folder that keeps finished work until the run ends, so that a stopped one can go on.
+        **values: Short for entries of `set`, as in `porosity=0.5`.
+
+    Returns:
+        The totals, with maps for a grid.
+
+    Raises:
+        InputError: If the drivers or the settings cannot be used. The message says what to do.
     """
-    return finish(budget_job(parameters, drivers, settings), resume)
+    given = keywords(locals(), but=("parameters", "drivers", "resume"))
+    return finish(lambda: budget_job(parameters, drivers, given), resume)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cosinfer.forward.recipe import Recipe
-from cosinfer.posterior.parameters import Draws, Unknown
-from cosinfer.posterior.screening import Values
+from cosinfer.base.arrays import Draws, Values
+from cosinfer.observation.recipe import Recipe
+from cosinfer.posterior.parameters import Parameter
 
 Errors = dict[str, tuple[bool, Any, tuple[float, float]]]
 
@@ -23,8 +23,8 @@ class Piece:
     positions: Any
     source: int
     group: Any = 0  # each element's column in draws of shape (draws, groups)
-    by_cell: tuple[list[Unknown], Draws, int] | None = (
-        None  # unknowns that each cell draws for itself, and a seed
+    by_cell: tuple[list[Parameter], Draws, int] | None = (
+        None  # parameters that each cell draws for itself, and a seed
     )
 
 

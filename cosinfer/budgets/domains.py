@@ -8,19 +8,18 @@ import numpy as np
 import pandas as pd
 
 from cosinfer.base.checkpoint import fingerprint
-from cosinfer.base.errors import InputError, choose
+from cosinfer.base.errors import InputError, choose, listing
+from cosinfer.base.findings import Finding
 from cosinfer.budgets.chunk import Chunk, Errors, Piece
 from cosinfer.budgets.grid import Block, Grid
 from cosinfer.budgets.settings import BudgetSettings
 from cosinfer.budgets.sources import Component, driver_errors
 from cosinfer.budgets.timeline import DAY, MONTHS, Timeline, timeline
-from cosinfer.data.table import Table
-from cosinfer.observation.inputs import needs
+from cosinfer.observation.inputs import find_inputs
+from cosinfer.observation.setup import plain_flux
 from cosinfer.physics.sample import derive, route
-from cosinfer.posterior.experiment import outside_range
-from cosinfer.posterior.screening import wet_rows
-from cosinfer.posterior.settings import Settings
-from cosinfer.workflows.prediction.drivers import parts_for
+from cosinfer.posterior.screening import Wetness
+from cosinfer.workflows.prediction.drivers import Drivers, experiments_for
 
 _CELL_DRAWS = 4_000_000  # draws × cells that are held for the maps
 _SLAB = 24  # steps of a grid in one chunk
@@ -34,7 +33,7 @@ class Domain:
     timeline: Timeline
     errors: Errors
     notes: list[str]
-    warnings: list[str]
+    findings: list[Finding]
     time_labels: dict[str, Any]
     grid: Grid | None = None
     area: float | None = None  # m2 of a site, if it is given
@@ -59,7 +58,7 @@ class Domain:
         self, own: Component, values: dict[str, Any], weight: Any, cells: Any, tally: Counter[str]
     ) -> Piece:
         """`values` are finite everywhere; `weight` says which elements count."""
-        carried, recipe, share = own.carried, own.needs.recipe, own.carried.n / self.settings.draws
+        model, recipe, share = own.model, own.inputs.recipe, own.model.n / self.settings.draws
         values = own.constants | values
         draws = own.draws(self.settings.groups, self.settings.seed)
         known = derive({name: np.median(drawn) for name, drawn in draws.items()} | values, recipe.formulas)
@@ -68,14 +67,14 @@ class Domain:
             flat[name] for name in sorted(flat, key=len) if name.startswith("temperature")
         ).reshape(weight.shape)
         flags = {
-            "wet": wet_rows(flat, (), weight.size)[0].reshape(weight.shape),
-            "frozen": (celsius < 0) & (carried.model.surface == "soil"),
+            "wet": Wetness.of(flat, (), weight.size).wet.reshape(weight.shape),
+            "frozen": (celsius < 0) & (model.model.surface == "soil"),
         }
         flags |= {
-            f"range:{reason}": rows for reason, rows in outside_range(own.needs, known, weight.shape).items()
+            f"range:{reason}": rows for reason, rows in own.inputs.outside_range(known, weight.shape).items()
         }
         outside = np.zeros(weight.shape, bool)
-        for name, (low, high) in carried.fitted_ranges().items():
+        for name, (low, high) in model.fitted_ranges().items():
             if name in known:
                 flags[f"fitted:{name}"] = beyond = np.broadcast_to(
                     (known[name] < low) | (known[name] > high), weight.shape
@@ -88,9 +87,9 @@ class Domain:
         weight = weight * ~flags["frozen"] if self.settings.mask_frozen else weight
         piece = Piece(recipe, values, weight, outside, cells, draws, own.positions, own.source)
         if self.settings.groups == "cells" and (
-            pooled := [carried.unknowns[n] for n in own.inferred if carried.unknowns[n].spread]
+            pooled := [model.parameters[n] for n in own.inferred if model.parameters[n].groups]
         ):
-            piece.by_cell = pooled, carried.draws, self.settings.seed
+            piece.by_cell = pooled, model.draws, self.settings.seed
         return piece
 
     def chunks(self, block: Any, tally: Counter[str]) -> Iterator[tuple[slice, Chunk, Any]]:
@@ -105,10 +104,11 @@ class Site(Domain):
     """One square metre through a table's times."""
 
     def __init__(
-        self, readings: list[tuple[Table, Settings]], components: list[Component], settings: BudgetSettings
+        self, readings: list[Drivers], components: list[Component], settings: BudgetSettings
     ) -> None:
         super().__init__(components, settings)
-        table = readings[0][0]
+        table = readings[0].table
+        self.simulated = table.account["simulated"]
         self.source, self.blocks = table.account["source"], [None]
         if settings.classes or settings.ensemble:
             raise InputError(
@@ -119,16 +119,10 @@ class Site(Domain):
             raise InputError(
                 f"{self.source} has no time column, and a total needs one. Map it: --column time=HEADER."
             )
-        self._parts = []
-        for own, (part, inferred) in zip(
-            components, parts_for([c.carried for c in components], readings, "flux"), strict=True
-        ):
-            own.inferred = inferred
-            own.needs, own.constants = (
-                part.needs,
-                {name: value for name, value in part.values().items() if not np.ndim(value)},
-            )
-            self._parts.append(part)
+        self._parts = experiments_for([component.model for component in components], readings, plain_flux())
+        for component, experiment in zip(components, self._parts, strict=True):
+            component.inputs, component.inferred = experiment.inputs, list(experiment.inferred)
+            component.constants = {name: v for name, v in experiment.values().items() if not np.ndim(v)}
         first = self._parts[0]
         if any(not p.conditions.index.equals(first.conditions.index) for p in self._parts):
             raise InputError(
@@ -155,13 +149,12 @@ class Site(Domain):
             series,
             (every.min(), every.max()),
         )
-        self.notes, self.warnings = (
-            [*table.account["notes"], *first.notes[1:]],
-            [*table.account["warnings"], *first.warnings],
-        )
-        self.warnings += [f"Rows without a time ({(~self._timed).sum()}) are left out."] * (
-            not self._timed.all()
-        )
+        self.notes = [*table.account["notes"], *first.notes[1:]]
+        self.findings = [finding for experiment in self._parts for finding in experiment.findings]
+        if untimed := (~self._timed).sum():
+            self.findings.append(
+                Finding("data.rows_left_out", f"Rows without a time ({untimed}) are left out.")
+            )
         self.notes += ["The series (chambers) are averaged."] * (series is not None and bool(series.any()))
         self._label_times()
         for name in (name for name in settings.by if name not in ("month", "year")):
@@ -173,7 +166,7 @@ class Site(Domain):
         steps = int(self._timed.sum())
         length = (
             steps
-            if any("step" in own.needs.used for own in self.components)
+            if any("step" in own.inputs.used for own in self.components)
             else min(self.settings.chunk, 8192)
         )
         columns = [
@@ -227,40 +220,47 @@ class Region(Domain):
             grid.source,
             [label for own in components for label in own.classes],
         )
-        self._grid, self.notes, self.warnings = grid, [], []
+        self._grid, self.notes, self.findings = grid, [], []
+        self.simulated = "simulated" in str(grid.dataset.attrs.get("title", "")).lower()
         for own in components:
-            carried = own.carried
-            constants, inferred = carried.applied(grid.names, stated)
+            model = own.model
+            constants, inferred = model.applied(grid.names, stated)
             names = {*grid.names, *constants, *inferred}
             if route("depth", names) is None:
                 names -= {"dry_mass"}
-            steady = (
-                {name: carried.model.options[name].default for name in carried.model.drivers["step"].when}
-                if "step" in carried.model.drivers
-                else {}
-            )
-            if steady.items() - carried.options.items():
-                self.warnings.append(
+            if (steady := model.model.steady(model.options)) != model.options:
+                message = (
                     "The model was fitted as a transient column. On a grid each step is taken to be steady."
                 )
-            own.needs = needs(carried.model, carried.options | steady, "flux", names, grid.source)
-            read = {*own.needs.inputs, *own.needs.used}
-            defaults = {
-                name: item.default for name, item in own.needs.parameters.items() if item.default is not None
-            }
+                self.findings.append(Finding("budget.steady", message))
+            own.inputs = find_inputs(model.model, steady, plain_flux(), names, grid.source)
+            read, defaults = {*own.inputs.declared, *own.inputs.used}, own.inputs.parameter_defaults
             own.inferred = [name for name in inferred if name in read]
             own.constants = {
                 n: v
-                for n, v in (defaults | own.needs.defaults | constants).items()
+                for n, v in (defaults | own.inputs.defaults | constants).items()
                 if n in read and n not in own.inferred
             }
-            self.notes += own.needs.notes
-            self.warnings += [
-                f"{name} is given as a setting, which overrides the grid's."
+            self.notes += own.inputs.notes
+            self.findings += [
+                Finding(
+                    "settings.override",
+                    f"{name} is given as a setting, which overrides the grid's.",
+                    subject=name,
+                )
                 for name in grid.names & {*own.constants, *own.inferred}
             ]
+        fitted = [own.model.fit._settings.column for own in components if own.model.fit and own.source == 0]
+        if differing := [
+            name for name in sorted(grid.names) if len({repr(read.get(name)) for read in fitted}) > 1
+        ]:
+            message = (
+                f"The candidates were fitted to different columns of {listing(differing)}, and all of them "
+                "take the grid's one variable."
+            )
+            self.findings.append(Finding("budget.columns", message, "Use the fit whose column it is like."))
         self._drivers = list(dict.fromkeys(name for own in components for name in self._reads(own)))
-        times, bounds, calendar = grid.use(self._drivers, components[0].carried.model.surface)
+        times, bounds, calendar = grid.use(self._drivers, components[0].model.model.surface)
         self.timeline = timeline(times, bounds, calendar, settings.gaps, grid.source)
         self.notes += grid.notes
         self._label_times()
@@ -279,7 +279,7 @@ class Region(Domain):
                 choose(f"class of {settings.classes}:", label, sorted(present))
 
     def _reads(self, own: Component) -> list[str]:
-        return [name for name in own.needs.used if name not in (*own.constants, *own.inferred)]
+        return [name for name in own.inputs.used if name not in (*own.constants, *own.inferred)]
 
     def chunks(self, block: Block, tally: Counter[str]) -> Iterator[tuple[slice, Chunk, Any]]:
         grid = self._grid

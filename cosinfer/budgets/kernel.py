@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from cosinfer.base.programs import pad, padded_size, run
+from cosinfer.base.arrays import Draws, Values
+from cosinfer.base.padding import pad, padded_size
+from cosinfer.base.programs import run
 from cosinfer.budgets.chunk import Chunk, Errors, Piece
-from cosinfer.forward.recipe import Recipe
+from cosinfer.observation.recipe import Recipe
 from cosinfer.physics.gases import PICO
-from cosinfer.posterior.evaluator import Values, for_draws
-from cosinfer.posterior.parameters import Draws
+from cosinfer.posterior.evaluator import by_condition, for_draws
 
 _TILE = 6144  # cells × times in one call: the working set of a draw stays in the processor's cache
 _DRAWS = 250
@@ -30,7 +31,7 @@ def _sums(
     outputs = for_draws(recipe, fixed, {*draws, *errors} - {""}, {})
 
     def one(own: tuple[Draws, Draws]) -> Any:
-        values = {name: value[group] if value.ndim else value for name, value in own[0].items() if name}
+        values = by_condition(own[0], group)
         for name, relative, bounds in uncertain:
             values[name] = jnp.clip(
                 fixed[name] * jnp.exp(own[1][name]) if relative else fixed[name] + own[1][name], *bounds
@@ -71,8 +72,8 @@ def _tiles(piece: Piece, ids: Any, errors: Errors, members: Any = None) -> Any:
         }
         draws, group = dict(piece.draws), tile(piece.group).ravel()
         if piece.by_cell:  # seeded by the cell, so that the chunking cannot matter
-            unknowns, population, seed = piece.by_cell
-            shape = (len(piece.positions), len(unknowns))
+            parameters, population, seed = piece.by_cell
+            shape = (len(piece.positions), len(parameters))
             normal = np.stack(
                 [
                     np.random.default_rng([seed, 2, piece.source, int(cell)]).standard_normal(shape)
@@ -81,8 +82,8 @@ def _tiles(piece: Piece, ids: Any, errors: Errors, members: Any = None) -> Any:
                 axis=-1,
             )
             draws |= {
-                unknown.name: unknown.in_groups(population, normal[:, n])
-                for n, unknown in enumerate(unknowns)
+                parameter.name: parameter.groups.at(parameter, population, normal[:, n])
+                for n, parameter in enumerate(parameters)
             }
             group = np.tile(np.arange(width), rows)
         draws = {name: values[chosen] for name, values in draws.items()}

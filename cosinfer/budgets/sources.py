@@ -1,21 +1,25 @@
 """Where a budget's parameters come from: fits, comparisons, fixed values or priors."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from cosinfer.base.arrays import Draws
 from cosinfer.base.errors import InputError, choose, listing
+from cosinfer.base.paths import ClassFolder
 from cosinfer.budgets.settings import BudgetSettings
 from cosinfer.data.table import constant
-from cosinfer.observation.inputs import Needs
-from cosinfer.posterior.parameters import Draws
-from cosinfer.posterior.specification import fixed_values, known_names
-from cosinfer.results.fit import Posterior
-from cosinfer.results.loading import as_posterior
-from cosinfer.workflows.prediction.draws import Carried, by_group, carry, from_priors
+from cosinfer.observation.inputs import Inputs
+from cosinfer.posterior.names import fixed_values, known_names
+from cosinfer.results.comparison import Comparison
+from cosinfer.results.fit import Fit
+from cosinfer.results.loading import Fitted, as_posterior
+from cosinfer.workflows.prediction.draws import ModelDraws, from_fits, from_priors, require_group
+
+Parameters: TypeAlias = Fitted | Mapping[str, Fitted] | Mapping[str | None, Fitted] | None
 
 GROUP_CHOICES = {
     "new": "In each draw the whole domain is one new soil from the fitted population, so variation between "
@@ -30,47 +34,44 @@ GROUP_CHOICES = {
 class Component:
     """One model's share of the draws, over the cells of some classes."""
 
-    carried: Carried
+    model: ModelDraws
     source: int
     positions: Any  # which of the budget's draws it makes
     classes: list[str]
     elsewhere: bool  # whether it also takes the cells of classes that have no fit of their own
-    needs: Needs = field(init=False)
+    inputs: Inputs = field(init=False)
     constants: dict[str, float] = field(init=False)
     inferred: list[str] = field(init=False)
 
     def draws(self, choice: str, seed: int, labels: list[str] | None = None) -> Draws:
-        """Draws of what it reads: (draws,), or (draws, labels) for a pooled one under `labels`."""
-        carried, draws = self.carried, {}
+        """Draws of what it reads: (draws,), or (draws, labels) for one that differs between `labels`."""
+        draws, found = self.model.draws, {}
         for number, name in enumerate(self.inferred):
-            unknown, rng = (
-                carried.unknowns[name],
-                np.random.default_rng([seed, self.source, int(self.positions[0]), number]),
-            )
-            if unknown.spread and labels:
-                draws[name] = by_group(unknown, carried.draws, labels, rng)
-            elif unknown.spread and choice != "median":
-                draws[name] = by_group(
-                    unknown, carried.draws, [choice if choice not in GROUP_CHOICES else ""], rng
-                )[:, 0]
+            parameter = self.model.parameters[name]
+            rng = np.random.default_rng([seed, self.source, int(self.positions[0]), number])
+            if labels:
+                found[name] = parameter.in_soils(draws, pd.DataFrame({"group": labels}), rng)
+            elif choice == "median":
+                found[name] = draws[parameter.intercept]
             else:
-                draws[name] = carried.draws[unknown.typical]
-        return draws
+                found[name] = parameter.in_group(draws, "" if choice in GROUP_CHOICES else choice, rng)
+        return found
 
 
-def posteriors(parameters: Any, settings: BudgetSettings) -> dict[str | None, Posterior]:
+def posteriors(parameters: Parameters, settings: BudgetSettings) -> dict[str | None, Fit | Comparison]:
     """The fits by class; under None, the one for all other cells."""
-    named: dict[Any, Any] = (
-        parameters if isinstance(parameters, dict) else {} if parameters is None else {None: parameters}
-    )
-    for text in settings.fit if parameters is None else ():
-        label, _, folder = ("", "", text) if Path(text).exists() else text.rpartition("=")
-        if (label or None) in named:
+    named: dict[object, Fitted] = {}
+    if isinstance(parameters, Mapping):
+        named.update(parameters.items())
+    elif parameters is not None:
+        named[None] = parameters
+    for label, folder in map(ClassFolder.parse, settings.fit if parameters is None else ()):
+        if label in named:
             raise InputError(
                 "--fit is given twice for the same cells. Write --fit CLASS=FOLDER for each, with "
                 "--classes VARIABLE."
             )
-        named[label or None] = folder
+        named[label] = folder
     if set(named) - {None} and not settings.classes:
         raise InputError(
             "Fits are mapped to classes, so name the variable that holds the classes: --classes biome."
@@ -85,30 +86,30 @@ def posteriors(parameters: Any, settings: BudgetSettings) -> dict[str | None, Po
 
 
 def components(
-    fits: dict[str | None, Posterior], settings: BudgetSettings, names: Collection[str]
+    fits: dict[str | None, Fit | Comparison], settings: BudgetSettings, names: Collection[str]
 ) -> tuple[list[Component], dict[str, float]]:
     """The components, and the constants that the user states on top of them."""
     rng, found = np.random.default_rng([settings.seed, 0]), []
     if not fits:
-        carried = from_priors(settings, names, settings.draws, rng)
-        return [Component(carried, 0, np.arange(settings.draws), [], True)], dict(carried.constants)
+        model = from_priors(settings, names, settings.draws, rng)
+        return [Component(model, 0, np.arange(settings.draws), [], True)], dict(model.constants)
     for number, fit in enumerate({id(fit): fit for fit in fits.values()}.values()):
         # Classes that share a fit share its draws. Different fits are independent.
         order, used = rng.permutation(settings.draws), 0
         classes = [label for label, own in fits.items() if own is fit]
-        for carried in carry(fit._mixture(), settings.draws, settings.like):
+        for model in from_fits(fit._mixture(), settings.draws, settings.like):
             found.append(
                 Component(
-                    carried,
+                    model,
                     number,
-                    order[used : used + carried.n],
+                    order[used : used + model.n],
                     [c for c in classes if c is not None],
                     None in classes,
                 )
             )
-            used += carried.n
-    first = found[0].carried
-    if len({(own.carried.gas, own.carried.model.surface) for own in found}) > 1:
+            used += model.n
+    first = found[0].model
+    if len({(own.model.gas, own.model.model.surface) for own in found}) > 1:
         raise InputError(
             "The fits are of different gases or surfaces, so they cannot be added. Make a budget of each."
         )
@@ -116,15 +117,8 @@ def components(
         "model" in settings.model_fields_set and settings.model != first.model.model and ["model"]
     ):
         raise InputError(f"The fit settles the model and its options. Leave out {listing(own)}.")
-    groups = [
-        label
-        for own in found
-        for unknown in own.carried.unknowns.values()
-        if unknown.spread
-        for label in unknown.labels
-    ]
-    choose("choice of --groups", settings.groups, [*GROUP_CHOICES, *groups])
-    return found, fixed_values(settings.set, first.model, known_names(first.model))
+    require_group([component.model for component in found], settings.groups, GROUP_CHOICES)
+    return found, fixed_values(settings.set, first.model)
 
 
 def driver_errors(
@@ -132,9 +126,9 @@ def driver_errors(
 ) -> dict[str, tuple[bool, Any, tuple[float, float]]]:
     """For each uncertain driver: whether its error is relative, that error in each draw, and its bounds."""
     errors = {}
-    known = known_names(found[0].carried.model)
+    known = known_names(found[0].model.model)
     read = [
-        name for own in found for name in (*own.needs.used, *own.needs.defaults) if name not in own.inferred
+        name for own in found for name in (*own.inputs.used, *own.inputs.defaults) if name not in own.inferred
     ]
     for number, (name, text) in enumerate(settings.driver_sd.items()):
         item = known.get(

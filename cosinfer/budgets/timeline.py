@@ -7,6 +7,7 @@ import cftime
 import numpy as np
 
 from cosinfer.base.errors import InputError
+from cosinfer.base.findings import Finding
 
 DAY = 86400.0
 EPOCH = "seconds since 1970-01-01"
@@ -22,7 +23,7 @@ class Timeline:
     coverage: float
     longest: float  # step, in s
     notes: list[str]
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def _month_edges(first: float, last: float, calendar: str) -> tuple[Any, int]:
@@ -92,7 +93,7 @@ def timeline(
     if extent is not None:
         begin, end = min(begin, extent[0]), max(end, extent[1] + np.median(length))
     month = np.searchsorted(edges, start + length / 2, "right") - 1
-    seconds, notes, warnings = length / len(np.unique(series)), [note], []
+    seconds, notes, findings = length / len(np.unique(series)), [note], []
     coverage = min(seconds.sum() / (end - begin), 1.0)
     if coverage < 1 - 1e-9:
         treatment = "The total is for the covered time alone (--gaps fill scales it up)."
@@ -107,7 +108,9 @@ def timeline(
             treatment = "Gaps take the mean flux of their calendar month (--gaps omit leaves them out)."
             if empty := int(((due > 0) & (covered == 0)).sum()):
                 treatment += f" Months without any row ({empty}) are left out of the total and of its period."
-        warnings.append(f"The drivers cover {coverage:.1%} of their period. {treatment}")
+        findings.append(
+            Finding("budget.gaps", f"The drivers cover {coverage:.1%} of their period. {treatment}")
+        )
     years = seconds / np.diff(edges[::12])[month // 12]
     notes.append(
         f"The total covers {seconds.sum() / DAY:,.5g} days, or {years.sum():.4g} yr of the "
@@ -121,5 +124,5 @@ def timeline(
         float(coverage),
         float(length.max()),
         notes,
-        warnings,
+        findings,
     )

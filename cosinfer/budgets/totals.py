@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from cosinfer.base.errors import InputError, count, listing
+from cosinfer.base.findings import Finding
 from cosinfer.base.text import interval, number
 from cosinfer.budgets.domains import Domain
 from cosinfer.budgets.running import MAPS, Totals, axes
 from cosinfer.budgets.settings import YEAR, Unit
 from cosinfer.budgets.sources import GROUP_CHOICES
 from cosinfer.budgets.timeline import MONTHS
+from cosinfer.checks.verdict import failed_checks
+from cosinfer.observation.rows import natural_order
+from cosinfer.observation.sign import SIGN
 from cosinfer.physics.gases import GASES
 from cosinfer.physics.sample import RULES
-from cosinfer.posterior.screening import natural_order
 from cosinfer.results.budget import Budget
-from cosinfer.results.result import statistics
+from cosinfer.results.records import BudgetModel, BudgetRecord, TotalRow, statistics
 
 _REGION = 1e8  # m2; beyond some 10 km across, one soil stands for others
 _QUANTITIES = {"net": (1, -1), "gross_uptake": (0, 1), "production": (1, 0)}
@@ -59,27 +62,36 @@ def _percent(share: float) -> str:
     return f"{share:.1%}" if share >= 0.001 else "under 0.1%"
 
 
-def _about_drivers(domain: Domain, totals: Totals) -> list[str]:
-    tally, warnings = totals.tally, []
+def _about_drivers(domain: Domain, totals: Totals) -> list[Finding]:
+    tally, findings = totals.tally, []
     of = "of the area and time" if domain.grid else "of the time"
 
     def share(key: str) -> str:
         return _percent(tally[key] / tally["counted"])
 
     if domain.grid and (missing := 1 - tally["complete"] / tally["surface"]) > 1e-9:
-        warnings.append(
-            f"The drivers have gaps over {_percent(missing)} {of}. These are left out, so they add "
-            "nothing to the total."
+        findings.append(
+            Finding(
+                "budget.gaps",
+                f"The drivers have gaps over {_percent(missing)} {of}. These are left out, so they add "
+                "nothing to the total.",
+            )
         )
     if domain.grid and (unmapped := 1 - tally["counted"] / tally["complete"]) > 1e-9:
-        warnings.append(
-            f"No fit is mapped to the classes of {_percent(unmapped)} of the area, which is left out. "
-            "A plain --fit FOLDER would cover it."
+        findings.append(
+            Finding(
+                "budget.unmapped",
+                f"No fit is mapped to the classes of {_percent(unmapped)} of the area, which is left out. "
+                "A plain --fit FOLDER would cover it.",
+            )
         )
     if tally["wet"] and domain.grid:
-        warnings.append(
-            f"Moisture was capped at porosity in {count(round(tally['wet steps']), 'cell-step')}, "
-            f"{share('wet')} {of}."
+        findings.append(
+            Finding(
+                "budget.capped",
+                f"Moisture was capped at porosity in {count(round(tally['wet steps']), 'cell-step')}, "
+                f"{share('wet')} {of}.",
+            )
         )
     if tally["frozen"]:
         treatment = (
@@ -87,30 +99,40 @@ def _about_drivers(domain: Domain, totals: Totals) -> list[str]:
             if domain.settings.mask_frozen
             else "is not masked, and exchanges as if thawed (--mask-frozen leaves it out)"
         )
-        warnings.append(f"Soil below 0 °C, {share('frozen')} {of}, {treatment}.")
+        findings.append(Finding("budget.frozen", f"Soil below 0 °C, {share('frozen')} {of}, {treatment}."))
     for key in (key for key in tally if tally[key]):
         if key.startswith("range:"):
-            warnings.append(f"Outside the model's stated range, {share(key)} {of}: {key[6:]}.")
-        elif key.startswith("clipped:"):
-            warnings.append(
-                f"Values of {key[8:]} within 0.01 of its bounds, as packing leaves them, were moved "
-                "onto the bounds."
+            findings.append(
+                Finding(
+                    "budget.outside_model_range",
+                    f"Outside the model's stated range, {share(key)} {of}: {key[6:]}.",
+                )
             )
-    return warnings
+        elif key.startswith("clipped:"):
+            findings.append(
+                Finding(
+                    "budget.clipped",
+                    f"Values of {key[8:]} within 0.01 of its bounds, as packing leaves them, were moved "
+                    "onto the bounds.",
+                )
+            )
+    return findings
 
 
 def _about_parameters(
     domain: Domain, totals: Totals, outside: dict[str, float] | None
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Finding]]:
     """Notes and warnings on how far the parameters are being stretched."""
-    notes, warnings, tally = [], [], totals.tally
+    notes, findings, tally = [], [], totals.tally
     wide = domain.grid is not None and tally["counted"] / domain.timeline.seconds.sum() > _REGION
     for own in domain.components:
-        carried = own.carried
-        unknowns = [carried.unknowns[name] for name in own.inferred]
-        if carried.fit is None:
-            notes += [f"{unknown.name} is drawn from its prior, {unknown.prior}." for unknown in unknowns]
-        elif any(unknown.spread for unknown in unknowns):
+        model = own.model
+        parameters = [model.parameters[name] for name in own.inferred]
+        if model.fit is None:
+            notes += [
+                f"{parameter.name} is drawn from its prior, {parameter.prior}." for parameter in parameters
+            ]
+        elif any(parameter.groups for parameter in parameters):
             choice = domain.settings.groups
             plain = GROUP_CHOICES.get(choice, f"The whole domain is the fitted group '{choice}'.")
             notes.append(
@@ -119,54 +141,71 @@ def _about_parameters(
                 else f"{plain} --groups chooses otherwise."
             )
         elif wide:
-            warnings.append(
-                "The fit is to a single soil, which is stretched over a region. Variation between "
-                "soils is not in the interval; fit several with --group."
+            findings.append(
+                Finding(
+                    "budget.single_soil",
+                    "The fit is to a single soil, which is stretched over a region. Variation between "
+                    "soils is not in the interval; fit several with --group.",
+                )
             )
         notes += [
             f"{name} is fixed at {value:g}."
             for name, value in own.constants.items()
-            if name in carried.constants
+            if name in model.constants
         ]
-        derived = any(RULES[formula].target == "depth" for formula in own.needs.recipe.formulas)
+        derived = any(RULES[formula].target == "depth" for formula in own.inputs.recipe.formulas)
         depth = own.constants.get("depth", 0.0 if derived else np.inf)
-        if depth < 0.5 and (domain.grid or carried.fit):
-            warnings.append(
-                "A sample's depth is being stretched over the field, as if the soil ended there. For "
-                "a deep soil: --set depth=inf."
+        if depth < 0.5 and (domain.grid or model.fit):
+            findings.append(
+                Finding(
+                    "budget.sample_depth",
+                    "A sample's depth is being stretched over the field, as if the soil ended there. For "
+                    "a deep soil: --set depth=inf.",
+                )
             )
-        elif domain.grid and any(table["ranges"].get("depth", [np.inf])[0] < 0.5 for table in carried.tables):
-            warnings.append(
-                "The fit was to samples of finite depth. Its parameters are stretched to a deep soil "
-                "here, which the data did not test."
+        elif domain.grid and model.fitted_to_samples:
+            findings.append(
+                Finding(
+                    "budget.deep_soil",
+                    "The fit was to samples of finite depth. Its parameters are stretched to a deep soil "
+                    "here, which the data did not test.",
+                )
             )
-        if carried.fit and not carried.fit.converged:
-            warnings.append(
-                f"The fit of {carried.label} did not converge, so this total is not to be trusted."
+        if model.fit and not model.fit.converged:
+            findings.append(
+                Finding(
+                    "budget.unconverged",
+                    f"The fit of {model.label} did not converge, so this total is not to be trusted.",
+                    severity="failure",
+                )
             )
-        elif carried.fit and (
-            failed := [
-                c["name"] for c in carried.fit._record["checks"] if c["kind"] == "model" and not c["passed"]
-            ]
-        ):
-            warnings.append(
-                f"The fit of {carried.label} fails predictive checks ({listing(failed, 4)}), so the "
-                "interval may be too narrow."
+        elif model.fit and (failed := failed_checks(model.fit._record.findings, "model")):
+            findings.append(
+                Finding(
+                    "budget.misfit",
+                    f"The fit of {model.label} fails predictive checks ({listing(failed, 4)}), so the "
+                    "interval may be too narrow.",
+                )
             )
+        findings += [f for f in model.fit._record.findings if f.code == SIGN] if model.fit else []
     if outside:
         names = listing(key[7:] for key in tally if key.startswith("fitted:") and tally[key])
         text = (
             f"{outside['net']:.0%} of the net total, and {outside['gross']:.0%} of the gross exchange, "
             "comes from drivers outside the range of the fitted data"
         )
-        (warnings if outside["gross"] > 0.05 else notes).append(text + (f" ({names})." if names else "."))
+        text += f" ({names})." if names else "."
+        if outside["gross"] > 0.05:
+            findings.append(Finding("budget.extrapolated", text))
+        else:
+            notes.append(text)
     for name, text in domain.settings.driver_sd.items():
         notes.append(f"{name} has an error of sd {text}, shared by all cells and times.")
-    return notes, warnings
+    return notes, findings
 
 
 def make_budget(
-    domain: Domain, totals: Totals, unit: Unit, settings: dict[str, Any], warnings: list[str]
+    domain: Domain, totals: Totals, unit: Unit, settings: dict[str, Any], findings: list[Finding]
 ) -> Budget:
     if ("", "total") not in totals.sums:
         raise InputError(
@@ -227,7 +266,7 @@ def make_budget(
             totals.maps[-1].reshape(grid.shape),
             {"units": "m2", "long_name": "area to which the flux applies"},
         )
-    fits = [own.carried.fit for own in domain.components if own.carried.fit]
+    fits = [own.model.fit for own in domain.components if own.model.fit]
     whole, beyond = (totals.sums["", key].mean(axis=0) for key in ("total", "outside"))
     with np.errstate(all="ignore"):
         outside = (
@@ -236,17 +275,20 @@ def make_budget(
             else None
         )
     notes, doubts = _about_parameters(domain, totals, outside)
-    warnings = list(dict.fromkeys([*warnings, *_about_drivers(domain, totals), *doubts]))
+    findings = list(dict.fromkeys([*findings, *_about_drivers(domain, totals), *doubts]))
     if unit.yearly and "month" in domain.settings.by:
         notes.append("The months' values are their shares of the yearly total, and add up to it.")
     if unit.yearly and domain.timeline.years.sum() < 0.95:
-        warnings.append(
-            f"The drivers cover {domain.timeline.years.sum():.2g} years, so the yearly rate is that of "
-            "this season alone."
+        findings.append(
+            Finding(
+                "budget.part_year",
+                f"The drivers cover {domain.timeline.years.sum():.2g} years, so the yearly rate is that of "
+                "this season alone.",
+            )
         )
     variance, first, converged = (
         _variance(domain, totals),
-        domain.components[0].carried,
+        domain.components[0].model,
         all(fit.converged for fit in fits),
     )
     net: dict[str, Any] = summary[0]
@@ -259,34 +301,29 @@ def make_budget(
     verdict += " It rests on the priors, not on data." * (
         not fits and bool(variance)
     ) + " Do not use it: a fit behind it did not converge." * (not converged)
-    verdict += " The warnings say what the interval leaves out." * bool(warnings and variance and converged)
-    record = {
-        "settings": settings,
-        "source": domain.source,
-        "gas": first.gas,
-        "unit": unit.text,
-        "models": [
-            {
-                "label": own.carried.label,
-                "options": own.carried.options,
-                "draws": own.carried.n,
-                "classes": own.classes,
-            }
-            for own in domain.components
+    verdict += " The warnings say what the interval leaves out." * bool(findings and variance and converged)
+    record = BudgetRecord(
+        settings=settings,
+        findings=findings,
+        simulated=any(fit._record.simulated for fit in fits) or domain.simulated,
+        converged=converged,
+        grade="bad" if not converged else "caution" if findings or not fits else "good",
+        verdict=verdict,
+        source=domain.source,
+        gas=first.gas,
+        unit=unit.text,
+        models=[
+            BudgetModel(label=c.model.label, options=c.model.options, draws=c.model.n, classes=c.classes)
+            for c in domain.components
         ],
-        "references": sorted({key for own in domain.components for key in own.carried.model.references}),
-        "from_fit": bool(fits),
-        "summary": summary,
-        "variance": variance,
-        "coverage": domain.timeline.coverage
+        references=sorted({key for c in domain.components for key in c.model.model.references}),
+        from_fit=bool(fits),
+        summary=[TotalRow(**row) for row in summary],
+        variance=variance,
+        coverage=domain.timeline.coverage
         * (totals.tally["complete"] / totals.tally["surface"] if grid else 1),
-        "outside_fitted_range": outside,
-        "capped_moisture": round(totals.tally["wet steps"]),
-        "notes": list(dict.fromkeys([*domain.notes, *domain.timeline.notes, *notes])),
-        "simulated": any(fit._record["simulated"] for fit in fits) or domain.simulated,
-        "converged": converged,
-        "grade": "bad" if not converged else "caution" if warnings or not fits else "good",
-        "verdict": verdict,
-        "warnings": warnings,
-    }
+        outside_fitted_range=outside,
+        capped_moisture=round(totals.tally["wet steps"]),
+        notes=list(dict.fromkeys([*domain.notes, *domain.timeline.notes, *notes])),
+    )
     return Budget._build({"/": data}, record)

@@ -1,1 +1,1 @@
-"""What can be said of a fit."""
+"""What can be said of a fit, as findings, and the verdict that follows from them."""

@@ -7,6 +7,7 @@ import typer
 
 from cosinfer.base import VERSION
 from cosinfer.base.errors import InputError
+from cosinfer.base.findings import texts
 from cosinfer.cli import options as o
 from cosinfer.cli.options import Given, taking
 from cosinfer.cli.running import own_keys, print_csv, print_json, run_job, start_jax, tell
@@ -42,7 +43,7 @@ def _main(
 @taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING)
 def fit(data: Data = None, *, given: Given) -> None:
     """Fit a model to a table, and check the fit."""
-    from cosinfer.workflows.jobs import fit_job
+    from cosinfer.workflows.fit import fit_job
 
     run_job(lambda own: fit_job(data, given), given)
 
@@ -51,7 +52,7 @@ def fit(data: Data = None, *, given: Given) -> None:
 @taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING, several=True)
 def compare(data: Data = None, *, given: Given) -> None:
     """Rank models, tortuosities, options or noises by evidence, and average them."""
-    from cosinfer.workflows.jobs import compare_job
+    from cosinfer.workflows.comparison.compare import compare_job
 
     run_job(lambda own: compare_job(data, given), given)
 
@@ -60,7 +61,7 @@ def compare(data: Data = None, *, given: Given) -> None:
 @taking(o.OUTPUT, o.CALIBRATING, o.MODEL, o.FITTING, o.READING, o.SAMPLING, several=True)
 def calibrate(drivers: Data = None, *, given: Given) -> None:
     """Check on simulated data that the intervals hold for your drivers and model."""
-    from cosinfer.workflows.jobs import calibrate_job
+    from cosinfer.workflows.calibrate import calibrate_job
 
     run_job(lambda own: calibrate_job(drivers, given, own.get("sets", 200), own.get("simulate_noise")), given)
 
@@ -84,16 +85,13 @@ def budget(
 @taking(o.MODEL, o.FITTING, o.READING, o.SEED)
 def simulate(drivers: Data = None, *, given: Given) -> None:
     """Print a model's outputs for a table of drivers, as CSV. Noise is added only with --noise."""
-    from cosinfer.posterior.settings import settings_from
-    from cosinfer.posterior.specification import make_plan
+    from cosinfer.workflows.simulate import run_simulation, specify_simulation
 
-    plan = make_plan(drivers, settings_from(given), fitting=False)
+    specification = specify_simulation(drivers, given)
     start_jax()
-    from cosinfer.workflows import simulate as simulation
-
-    frame, warnings = simulation.simulate(plan)
+    frame, findings = run_simulation(specification)
     tell("note", ["These values are simulated.", *frame.attrs["notes"]])
-    tell("warning", warnings)
+    tell("warning", texts(findings))
     print_csv(frame)
 
 
@@ -112,13 +110,14 @@ def predict(
     """Print predictions with 90 % intervals for new drivers, as CSV."""
     from cosinfer.results.loading import as_posterior
 
-    mixture = as_posterior(fit)._mixture()
+    posterior = as_posterior(fit)
     start_jax()
-    from cosinfer.workflows.prediction import predict as prediction
+    from cosinfer.workflows.prediction.predict import predict
 
-    frame, warnings = prediction.predict(mixture, drivers, group, given.pop("seed", 0), given)
+    table, seed = given.pop("table", None), given.pop("seed", 0)
+    frame, findings = predict(posterior, drivers, given, group=group, table=table, seed=seed)
     tell("note", frame.attrs["notes"])
-    tell("warning", warnings)
+    tell("warning", texts(findings))
     print_csv(frame)
 
 
@@ -241,11 +240,11 @@ def datasets(
 def demo(*, given: Given) -> None:
     """Fit a simulated incubation, and write its report to cosinfer-demo/."""
     from cosinfer.results.loading import load
-    from cosinfer.workflows.jobs import fit_job
+    from cosinfer.workflows.fit import fit_job
 
     given.setdefault("output", "cosinfer-demo")
     if not given.get("force") and (Path(given["output"]) / "result.nc").exists():
-        if load(given["output"])._record["settings"].get("data") != "incubation":
+        if load(given["output"])._record.settings.get("data") != "incubation":
             raise InputError(
                 f"{given['output']} holds a result that is not the demo's. Choose another -o, or "
                 "replace it with --force."

@@ -66,7 +66,7 @@ GROUPING = _group(
 FITTING = GROUPING | _group(
     "Model",
     pool=(Many, "NAME", "What differs between groups; by default the capacities."),
-    noise=(Many, "normal|student|serial", "By default serial where rows have a time, else normal."),
+    noise=(Many, "NAME", "Such as normal or student. By default serial where rows have a time, else normal."),
     noise_grows=(Flag, None, "Add noise in proportion to the gross exchange."),
     observe=(Text, "NAME", "The column to fit, where there are several."),
 )
@@ -76,6 +76,7 @@ SAMPLING = SEED | _group(
     "Run",
     chains=(Whole, "N", "Number of chains (default 4)."),
     draws=(Whole, "N", "Draws in each chain (default 1,000)."),
+    sampler=(Text, "cosinfer|numpyro", "numpyro runs NumPyro's stock MCMC, as a slower cross-check."),
 )
 JSON = _group("Output", json=(Flag, None, "Print one JSON object in place of the summary."))
 OUTPUT = JSON | _group(

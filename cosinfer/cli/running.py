@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,8 @@ def print_json(content: Any) -> None:
             return {key: strict(item) for key, item in value.items()}
         if isinstance(value, list):
             return [strict(item) for item in value]
+        if isinstance(value, datetime):
+            return None if value != value else value.isoformat()
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     print(json.dumps(strict(content), indent=2))
@@ -53,12 +56,12 @@ def start_jax() -> None:
 
 def own_keys(given: Given) -> Given:
     """Take the keys that only the command line acts on out of `given`, on top of the model file's."""
-    from cosinfer.posterior.settings import COMMAND_KEYS, is_model_file, read_model_file
+    from cosinfer.posterior.model_file import COMMAND_KEYS, model_file_in
 
     found = {}
-    if is_model_file(given.get("model")):
-        values = read_model_file(path := Path(given["model"]))
-        found = {key: values[key] for key in COMMAND_KEYS if key in values}
+    if file := model_file_in(given.get("model")):
+        given["model"], path = file, file.path  # so that it is read once
+        found = {key: file.values[key] for key in COMMAND_KEYS if key in file.values}
         for key, value in found.items():
             kind = {"output": str, "sets": int, "simulate_noise": str}.get(key, bool)
             if not isinstance(value, kind):
@@ -92,7 +95,7 @@ def run_job(prepare: Callable[[Given], Any], given: Given) -> None:
     except KeyboardInterrupt:
         tell("stopped", ["Run the same command again to go on from here."])
         raise typer.Exit(INTERRUPTED) from None
-    tell("warning", [warning for warning in result.warnings if warning not in job.warnings])
+    tell("warning", job.later_warnings(result))
     if own.get("json"):
         print_json(result._json())
     else:

@@ -81,7 +81,7 @@ def check_bounds(
     slip = None
     if "%" in (role.unit or "") and 0 < largest <= 1 and name != "ice_fraction":
         slip = "is in percent but never exceeds 1, so it looks like a fraction", "1"
-    elif known.unit == "ppt" and 0 < values.max() < 5 and not name.endswith("_sd"):
+    elif known.unit == "ppt" and 0 < values.max() < 5 and not (known.difference or name.endswith("_sd")):
         slip = "never reaches 5 ppt, so it looks like ppb or ppm", "ppb"
     elif name == "depth" and role.unit == "m" and raw.min() >= 2 and np.isfinite(largest):
         sheet.warnings.append(

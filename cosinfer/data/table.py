@@ -1,4 +1,4 @@
-"""`read`: a file or a data frame as one table with our names and units, and an account of how."""
+"""A file or a data frame as one table with our names and units, and an account of how."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,8 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from cosinfer.base.errors import InputError, count, suggest
-from cosinfer.base.tomlfile import validate
+from cosinfer.base.errors import InputError, count
 from cosinfer.data import catalog, plausible, units
 from cosinfer.data.account import Account, describe_columns, format_account
 from cosinfer.data.cells import NumberReader, as_text, labels
@@ -19,7 +18,7 @@ from cosinfer.data.options import ReadOptions
 from cosinfer.data.roles import Role, assign
 from cosinfer.data.sheet import Sheet
 from cosinfer.data.times import Year, read_times
-from cosinfer.data.vocabulary import Column, column, columns, heading, split_unit, tokens, words
+from cosinfer.data.vocabulary import Column, column, heading, split_unit, tokens, words
 from cosinfer.physics.sample import derive, route
 
 # A path, a data set's name or a data frame.
@@ -31,7 +30,11 @@ _FIRST = "time", "temperature", "moisture", "porosity", "depth", "mixing_ratio",
 
 @dataclass
 class Table:
-    """A table as it was understood. Print it for the account; `frame` is the clean table."""
+    """A table as it was understood. Print it to read its account.
+
+    Attributes:
+        account: Where each column came from, and all that was assumed or left out.
+    """
 
     account: Account
     _given: pd.DataFrame  # the file's own columns in our names and units, by the file's row numbers
@@ -299,19 +302,3 @@ def split_constants(values: Mapping[str, object]) -> dict[str, float]:
     """Those of `values` that name a numeric column, checked and in its unit."""
     known = {name: found for name in values if (found := column(name)) and found.kind == "number"}
     return {name: constant(name, values[name], found.unit, found.bounds) for name, found in known.items()}
-
-
-def read(source: Source, **settings: object) -> Table:
-    """Read a file, a data set's name or a pandas DataFrame.
-
-    Keywords are the reading options of the command line (`column`, `ignore`, `filter`, `missing`,
-    `sheet`, `encoding`, `decimal`, `timezone`, `uptake_positive`) and constant drivers, such as
-    `porosity=0.5`.
-    """
-    options = {name: settings.pop(name) for name in list(settings) if name in ReadOptions.model_fields}
-    constants = split_constants(settings)
-    for name in settings.keys() - constants.keys():
-        raise InputError(
-            f"read() takes no '{name}'. {suggest(name, [*ReadOptions.model_fields, *columns()])}"
-        )
-    return load(source, validate(ReadOptions, options, "read()"), constants)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -84,9 +85,17 @@ def _shipped() -> dict[str, Column]:
     }
 
 
+_of_setups: dict[str, Column] = {}
+
+
+def add_columns(new: Mapping[str, Column]) -> None:
+    """Make a set-up's own columns known."""
+    _of_setups.update(new)
+
+
 def columns() -> dict[str, Column]:
-    """Every column, with the drivers of the models that users have registered."""
-    added = {
+    """Every column, with those of the set-ups and the drivers of the models that users have registered."""
+    added = _of_setups | {
         name: Column(item.unit, bare="1" if item.unit == "1" else None, bounds=item.bounds)
         for model in registered()
         for name, item in model.drivers.items()

@@ -15,6 +15,7 @@ import pandas as pd
 from pydantic import Field
 
 from cosinfer.base.errors import InputError, choose, listing, warn
+from cosinfer.base.findings import texts
 from cosinfer.base.output import refusal, write_whole
 from cosinfer.base.text import number, to_csv
 from cosinfer.base.tomlfile import Several
@@ -22,17 +23,15 @@ from cosinfer.data.account import aligned
 from cosinfer.data.table import constant, split_constants
 from cosinfer.data.vocabulary import column, columns, heading
 from cosinfer.designs.search import Information
-from cosinfer.forward.definition import common
 from cosinfer.physics.tortuosity import ALL
-from cosinfer.posterior.experiment import Part
-from cosinfer.posterior.links import link_of, to_line
-from cosinfer.posterior.parameters import Unknown
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.names import fixed_values
+from cosinfer.posterior.parameters import Parameter
 from cosinfer.posterior.priors import parse_prior
-from cosinfer.posterior.settings import Settings, settings_from
-from cosinfer.posterior.specification import fixed_values, known_names, read_options
+from cosinfer.posterior.settings import Settings, settings_of
 from cosinfer.results.loading import as_posterior
-from cosinfer.workflows.prediction.draws import Carried, by_group, carry, from_priors
-from cosinfer.workflows.prediction.drivers import part_for, read_drivers, with_drivers
+from cosinfer.workflows.prediction.draws import ModelDraws, from_fits, from_priors
+from cosinfer.workflows.prediction.drivers import experiment_for, read_drivers, with_drivers
 
 _DRAWS, _DRAWS_A_PAIR, _MOST_POINTS = 200, 25, 5000
 _LEVELS = {"temperature": 7, "moisture": 11, "gravimetric_moisture": 11, "wfps": 11}  # 3 for the others
@@ -120,47 +119,41 @@ def _possible_runs(settings: DesignSettings) -> pd.DataFrame:
     return pd.DataFrame(itertools.product(*levels.values()), columns=list(levels))
 
 
-def _points(carried: Carried, unknowns: list[Unknown], rng: np.random.Generator) -> Any:
+def _points(carried: ModelDraws, unknowns: list[Parameter], rng: np.random.Generator) -> Any:
     """(draws, unknowns) on their own scales. The next experiment's soil is a new group."""
-    values = [
-        by_group(u, carried.draws, [""], rng)[:, 0] if u.spread else carried.draws[u.name] for u in unknowns
-    ]
+    values = [u.in_group(carried.draws, "", rng) for u in unknowns]
     return np.stack(
-        [
-            to_line(link_of(*u.scale_bounds), own, *u.scale_bounds)
-            for u, own in zip(unknowns, values, strict=True)
-        ],
+        [u.link.to_line(own) for u, own in zip(unknowns, values, strict=True)],
         axis=1,
     )
 
 
-def _prior_precision(unknowns: list[Unknown]) -> Any:
-    spans = [
-        np.ptp(to_line(link_of(*u.scale_bounds), u.prior.quantile([0.1587, 0.8413]), *u.scale_bounds))
-        for u in unknowns
-    ]
+def _prior_precision(unknowns: list[Parameter]) -> Any:
+    spans = [np.ptp(u.link.to_line(u.prior.quantile([0.1587, 0.8413]))) for u in unknowns]
     return np.diag((2 / np.array(spans)) ** 2)
 
 
-def _noise(carried: Carried, part: Part, stated: dict[str, float], notes: list[str]) -> tuple[float, float]:
+def _noise(
+    carried: ModelDraws, part: Experiment, stated: dict[str, float], notes: list[str]
+) -> tuple[float, float]:
     """The noise's sd, and its share that grows with the flux."""
     relative = stated.get("sigma_relative", 0.0)
     if "sigma" in stated:
         if stated["sigma"] <= 0:
             raise InputError("A design needs noise above zero: --set sigma=VALUE.")
         return stated["sigma"], relative
-    table, *others = [own for own in carried.tables if own["observed"] == part.observed] or [{}]
+    table, *others = [own for own in carried.tables if own.observed == part.observed] or [None]
     if others:
         raise InputError(
-            f"The fit's tables each have their own noise. Name one, as in --table {table['name']}, or "
+            f"The fit's tables each have their own noise. Name one, as in --table {table.name}, or "
             "state the noise with --set sigma=VALUE."
         )
-    if table and "sigma" in table["unknowns"]:
-        sigma = float(np.median(carried.draws[table["unknowns"]["sigma"]]))
-    elif table and table["constants"]["sigma"] > 0:
-        sigma = table["constants"]["sigma"]
+    if table and "sigma" in table.inferred:
+        sigma = float(np.median(carried.draws[table.inferred["sigma"]]))
+    elif table and table.constants["sigma"] > 0:
+        sigma = table.constants["sigma"]
     else:
-        text = common().sigma.get(part.observed, common().sigma["concentration"])
+        text = part.setup.sigma_prior
         sigma = parse_prior("sigma", text[carried.gas] if isinstance(text, dict) else text).median
     notes.append(
         f"The noise is taken to be sigma = {number(sigma)}, from "
@@ -170,7 +163,7 @@ def _noise(carried: Carried, part: Part, stated: dict[str, float], notes: list[s
 
 
 def _about_parameters(
-    found: dict[str, Any], unknowns: list[Unknown], points: Any, fitted: bool, target: list[str]
+    found: dict[str, Any], unknowns: list[Parameter], points: Any, fitted: bool, target: list[str]
 ) -> tuple[Information, Any]:
     names, prior = [unknown.name for unknown in unknowns], _prior_precision(unknowns)
     wanted = [names.index(choose("--target", name, [*names, "tortuosity"])) for name in target] or list(
@@ -182,9 +175,7 @@ def _about_parameters(
     def table(runs: Any) -> pd.DataFrame:
         low, middle, high = np.quantile(alone.sd(runs), [0.1, 0.5, 0.9], axis=0)
         scales = [
-            {"identity": f"in {u.unit}", "logit": "of logit"}.get(
-                link_of(*u.scale_bounds), "of ln (relative)"
-            )
+            {"identity": f"in {u.unit}", "logit": "of logit"}.get(u.link.name, "of ln (relative)")
             for u in unknowns
         ]
         frame = pd.DataFrame(
@@ -202,7 +193,9 @@ def _about_parameters(
     return together, table
 
 
-def _about_tortuosity(by_name: dict[str, dict[str, Any]], unknowns: list[Unknown]) -> tuple[Information, Any]:
+def _about_tortuosity(
+    by_name: dict[str, dict[str, Any]], unknowns: list[Parameter]
+) -> tuple[Information, Any]:
     """For each true form and rival: the misfit that is left when the rival's parameters adjust."""
     pairs, few = list(itertools.permutations(by_name, 2)), slice(_DRAWS_A_PAIR)
     gaps = [
@@ -235,7 +228,7 @@ def make_design(
     earlier: Any, own_runs: Any, given: dict[str, Any], when_checked: Callable[[], None] = lambda: None
 ) -> Design:
     """`when_checked` is called once the input has passed, before JAX is imported."""
-    settings = settings_from(given, DesignSettings)
+    settings = settings_of(DesignSettings, given)
     earlier, own_runs = (
         settings.fit[0] if earlier is None and settings.fit else earlier,
         settings.data if own_runs is None else own_runs,
@@ -243,38 +236,39 @@ def make_design(
     if own_runs is not None and settings.ranges:
         raise InputError("Give ranges to get a design, or a design to score it, but not both.")
     rng, notes = np.random.default_rng(settings.seed), list[str]()
-    reading = read_options(settings).model_dump(exclude_defaults=True) | {
-        "set": split_constants(settings.set)
+    reading = settings.reading().model_dump(exclude_defaults=True) | {
+        "wet_rows": settings.wet_rows,
+        "set": split_constants(settings.set),
     }
     if own_runs is None:  # the levels are the user's own words, so no unit of theirs is in doubt
         runs = _possible_runs(settings)
         reading |= {"column": {name: [heading(name)] for name in settings.ranges}, "wet_rows": "drop"}
-    table, read = read_drivers(runs if own_runs is None else own_runs, {}, reading)
+    drivers = read_drivers(runs if own_runs is None else own_runs, Settings(), reading)
+    table = drivers.table
     if earlier is None:
         carried = from_priors(settings, table._given.columns, _DRAWS, rng)
     else:
-        carried = carry([(1.0, as_posterior(earlier)._mixture()[0][1])], _DRAWS, settings.table)[0]
-        carried.draws = {
-            name: values[np.random.default_rng(settings.seed).permutation(_DRAWS)]
-            for name, values in carried.draws.items()
-        }
+        carried = from_fits([(1.0, as_posterior(earlier)._mixture()[0][1])], _DRAWS, settings.table)[0]
+        order = np.random.default_rng(settings.seed).permutation(_DRAWS)
+        carried = replace(carried, draws={name: values[order] for name, values in carried.draws.items()})
         notes.append(f"The parameters are drawn from the earlier fit of {carried.label}.")
-    stated = fixed_values(settings.set, carried.model, known_names(carried.model))
-    part, inferred = part_for(carried, replace(table, _constants=table._constants | stated), read)
-    if part.recipe.setup == "closure" or "step" in part.needs.used or not inferred:
+    stated = fixed_values(settings.set, carried.model)
+    part = experiment_for(carried, drivers.stating(stated))
+    inferred = list(part.inferred)
+    if part.setup.start_prior or part.inputs.transient or not inferred:
         raise InputError(
             "The planner needs a free parameter, and runs that stand alone: fluxes or cuvettes, not "
             "closures or a transient record."
         )
-    if unused := [name for name in settings.ranges if name not in part.needs.used]:
+    if unused := [name for name in settings.ranges if name not in part.inputs.used]:
         raise InputError(f"{carried.model.model} does not read {listing(unused)}. Leave out that range.")
     when_checked()
     from cosinfer.designs.slopes import slopes
 
-    unknowns = [carried.unknowns[name] for name in inferred]
+    unknowns = [carried.parameters[name] for name in inferred]
     points, (sigma, relative) = _points(carried, unknowns, rng), _noise(carried, part, stated, notes)
 
-    def evaluated(own: Part) -> dict[str, Any]:
+    def evaluated(own: Experiment) -> dict[str, Any]:
         found = slopes(own, unknowns, points)
         return found | {"sd": np.hypot(sigma, relative * found["gross"])}
 
@@ -285,7 +279,8 @@ def make_design(
             )
         variants = {name: replace(carried, options=carried.options | {"tortuosity": name}) for name in ALL}
         information, expected = _about_tortuosity(
-            {name: evaluated(part_for(own, part.table, read)[0]) for name, own in variants.items()}, unknowns
+            {name: evaluated(experiment_for(own, drivers.stating(stated))) for name, own in variants.items()},
+            unknowns,
         )
         notes.append("chance_right is the chance that the evidence prefers the true one of a pair.")
     else:
@@ -301,13 +296,15 @@ def make_design(
         if own_runs is not None
         else rng.permutation(information.best(settings.runs))
     )
-    drivers = {
+    constants = {
         name: value
         for name, value in part.constants.items()
-        if column(name) and (name in part.needs.used or name in table._constants)
+        if column(name) and (name in part.inputs.used or name in table._constants)
     }
     frame = with_drivers(
-        replace(table, _constants=drivers), pd.DataFrame({heading(part.observed): np.nan}, table._given.index)
+        replace(table, _constants=constants),
+        part.setup,
+        pd.DataFrame({heading(part.observed): np.nan}, table._given.index),
     )
     frame = frame.iloc[table._given.index.get_indexer(part.frame.index[chosen])].reset_index(drop=True)
     if own_runs is None:
@@ -316,9 +313,8 @@ def make_design(
             "The runs are in random order. They repeat the few most telling conditions, so add some "
             "between them to check the model."
         )
-    warnings = [
-        text.replace("The data frame:", "Of the possible runs,") for text in part.warnings
-    ] + part.range_warnings({u.name: u.prior.median for u in unknowns})
+    findings = [*part.findings, *part.out_of_range({u.name: u.prior.median for u in unknowns})]
+    warnings = [text.replace("The data frame:", "Of the possible runs,") for text in texts(findings)]
     return Design(frame, expected(chosen), [*part.notes[1:], *notes], warnings)
 
 

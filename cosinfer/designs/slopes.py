@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from cosinfer.base.programs import pad, padded_size, run
-from cosinfer.forward.recipe import Recipe
-from cosinfer.posterior.evaluator import Values, for_draws
-from cosinfer.posterior.experiment import Part
-from cosinfer.posterior.links import from_line, link_of
-from cosinfer.posterior.parameters import Unknown
+from cosinfer.base.arrays import Values
+from cosinfer.base.padding import pad, padded_size
+from cosinfer.base.programs import run
+from cosinfer.observation.recipe import Recipe
+from cosinfer.posterior.evaluator import for_draws
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.parameters import Parameter
 
 
 def _slopes(
@@ -22,12 +23,7 @@ def _slopes(
     outputs = for_draws(recipe, fixed, [name for name, _ in scales], rows)
 
     def expected(point: Any) -> tuple[Any, Values]:
-        out = outputs(
-            {
-                name: from_line(link_of(low, high), point[n], low, high, jnp)
-                for n, (name, (low, high)) in enumerate(scales)
-            }
-        )
+        out = outputs({name: link.from_line(point[n], jnp) for n, (name, link) in enumerate(scales)})
         mean, gross = (jnp.broadcast_to(out[name], size) for name in (observed, "gross"))
         return mean, {"mean": mean, "gross": gross}
 
@@ -35,7 +31,7 @@ def _slopes(
     return values | {"slopes": jacobian}
 
 
-def slopes(part: Part, unknowns: list[Unknown], points: Any) -> Values:
+def slopes(part: Experiment, unknowns: list[Parameter], points: Any) -> Values:
     """`mean`, `gross` (draws, rows) and `slopes` (draws, rows, unknowns), at `points` on the line."""
     n, size = len(part.frame), padded_size(len(part.frame))
     fixed, rows = (
@@ -45,7 +41,7 @@ def slopes(part: Part, unknowns: list[Unknown], points: Any) -> Values:
         part.recipe,
         part.observed,
         size,
-        tuple((unknown.name, unknown.scale_bounds) for unknown in unknowns),
+        tuple((unknown.name, unknown.link) for unknown in unknowns),
     )
     return {
         name: np.nan_to_num(values[:, :n])

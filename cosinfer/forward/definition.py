@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, Literal
+from types import ModuleType, SimpleNamespace
+from typing import Literal
 
 from cosinfer.base.errors import InputError, choose
 from cosinfer.base.resources import shipped
@@ -79,7 +79,7 @@ class Definition(Strict):
     drivers: dict[str, Input] = {}
     parameters: dict[str, Input] = {}
 
-    def choose_options(self, chosen: Mapping[str, Any]) -> dict[str, str]:
+    def choose_options(self, chosen: Mapping[str, object]) -> dict[str, str]:
         """Every option's value: the chosen one, checked, or the default."""
         options = {}
         for name, option in self.options.items():
@@ -89,8 +89,13 @@ class Definition(Strict):
             options[name] = choose(name, text if text in choices else text.lower(), choices)
         return options
 
-    def gas_of(self, options: Mapping[str, Any]) -> str:
+    def gas_of(self, options: Mapping[str, str]) -> str:
         return options.get("gas", self.gas)
+
+    def steady(self, options: Mapping[str, str]) -> dict[str, str]:
+        """The options, with those that make the model step through time back at their defaults."""
+        stepping = self.drivers["step"].when if "step" in self.drivers else {}
+        return {**options, **{name: self.options[name].default for name in stepping}}
 
     def is_late(self, name: str) -> bool:
         """Whether `name` is read in every gradient, and not when the drivers are prepared."""
@@ -105,7 +110,7 @@ class Definition(Strict):
         return drivers, parameters
 
     def inputs(
-        self, options: Mapping[str, Any], given: Collection[str]
+        self, options: Mapping[str, str], given: Collection[str]
     ) -> tuple[dict[str, Input], dict[str, Input]]:
         """(drivers, parameters) that are used under these options, when `given` names are present."""
 
@@ -127,10 +132,6 @@ class Common(Strict):
 
     air: dict[str, Input]
     tortuosity: dict[str, Input]
-    closure: dict[str, Input]
-    noise: dict[str, Input]
-    sigma: dict[str, str | dict[str, str]]
-    start: dict[str, str]
     spread: dict[str, str]
 
 
@@ -140,7 +141,7 @@ def common() -> Common:
     return validate(Common, read_toml(path), path.name)
 
 
-_registered: dict[str, tuple[Definition, Any]] = {}
+_registered: dict[str, tuple[Definition, SimpleNamespace]] = {}
 
 
 def built_in() -> list[str]:
@@ -164,7 +165,7 @@ def definition(name: str) -> Definition:
     return _registered[name][0] if name in _registered else _shipped(choose("model", name, model_names()))
 
 
-def implementation(name: str) -> Any:
+def implementation(name: str) -> ModuleType | SimpleNamespace:
     """The model's functions. This is what first imports JAX."""
     if name in _registered:
         return _registered[name][1]
@@ -172,17 +173,21 @@ def implementation(name: str) -> Any:
 
 
 def register_model(
-    declared: str | Path | dict[str, Any],
-    evaluate: Callable[..., Any],
-    prepare: Callable[..., Any] | None = None,
+    declared: str | Path | Mapping[str, object],
+    evaluate: Callable[..., tuple[object, object]],
+    prepare: Callable[..., object] | None = None,
 ) -> None:
-    """Add a forward model, from a TOML file like those in `models/` or from the same as a dict.
+    """Add a forward model, which every function then takes by its name.
 
-    `evaluate(prepared, values)` returns (emission in mol m-2 s-1, deposition velocity in m s-1).
-    `prepared` is what `prepare(values, options)` made of the drivers and of the parameters that are
-    not `late`. Without `prepare` it is the drivers, and `values` holds every parameter.
+    Args:
+        declared: A TOML file like those in `models/`, or the same as a dict.
+        evaluate: `evaluate(prepared, values)` returns the emission (mol m-2 s-1) and the deposition velocity
+            (m s-1), in operations that JAX can trace. Without `prepare`, `prepared` holds the drivers and
+            `values` every parameter.
+        prepare: `prepare(values, options)` runs once, on the drivers and on the parameters that are not
+            `late`. `evaluate` then gets what it returns, and the late parameters.
     """
-    values = declared if isinstance(declared, dict) else read_toml(Path(declared))
+    values = dict(declared) if isinstance(declared, Mapping) else read_toml(Path(declared))
     model = validate(Definition, values, "The model's definition")
     if model.model in built_in():
         raise InputError(f"The model '{model.model}' is built in. Choose another name.")

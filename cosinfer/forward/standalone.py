@@ -1,16 +1,23 @@
 """A forward model as one pure JAX function, for use without tables or samplers."""
 
 import html
-from typing import Any
+from collections.abc import Mapping
 
+import jax
 import jax.numpy as jnp
+from numpy.typing import ArrayLike
 
+from cosinfer.base.arrays import Numeric, Values
 from cosinfer.base.errors import InputError, choose
-from cosinfer.forward import setups
 from cosinfer.forward.definition import definition, implementation, sensor, sensors
 from cosinfer.forward.describe import describe
-from cosinfer.forward.recipe import Recipe
+from cosinfer.forward.exchange import at_surface, exchange, prepare
+from cosinfer.physics.gases import PICO, ZERO_C, concentration
 from cosinfer.physics.slab import Exchange, require_float64
+
+
+def _per_ppt(drivers: Values) -> Numeric:
+    return concentration(1.0, drivers["temperature"] + ZERO_C, drivers["pressure"])
 
 
 class ForwardModel:
@@ -18,15 +25,20 @@ class ForwardModel:
 
     Values are in the units that `cosinfer models` lists, and broadcast against each other. It
     works under `jit`, `grad` and `vmap`, and needs JAX's float64 switched on.
+
+    Args:
+        name: That of a built-in or a registered model.
+        **options: Its options, such as `tortuosity`.
     """
 
-    def __init__(self, name: str = "ogee", **options: Any) -> None:
+    def __init__(self, name: str = "ogee", **options: str | int) -> None:
         self._definition = definition(name)
         for option in options:
             choose(f"option of {name}", option, self._definition.options)
         self._options = self._definition.choose_options(options)
 
-    def _split(self, given: dict[str, Any], **options: Any) -> tuple[Recipe, dict[str, Any], dict[str, Any]]:
+    def _split(self, given: Mapping[str, ArrayLike]) -> tuple[Values, Values]:
+        """Every input, checked: those that are prepared, and the late ones."""
         require_float64()
         model = self._definition
         drivers, parameters = model.inputs(self._options, given)
@@ -34,31 +46,41 @@ class ForwardModel:
         for name in given:
             if not (model.profiles and sensor(name)):
                 choose(f"input of {model.model} with these options", name, inputs)
-        values = {name: item.default for name, item in inputs.items() if item.default is not None} | given
+        stated = {
+            **{name: item.default for name, item in inputs.items() if item.default is not None},
+            **given,
+        }
         for name, item in inputs.items():
             covered = item.optional or (name != "porosity" and sensors(name, given))
-            if name not in values and not covered:
+            if name not in stated and not covered:
                 raise InputError(f"{model.model} needs '{name}'. Pass it as a keyword.")
-        recipe = Recipe(model.model, ()).with_options(**self._options, **options)
-        values = {name: jnp.asarray(value, float) for name, value in values.items()}
-        late = {name: values.pop(name) for name in list(values) if recipe.is_late(name)}
-        return recipe, setups.prepare(recipe, values), late
+        values: Values = {name: jnp.asarray(value, float) for name, value in stated.items()}
+        late = {name: values.pop(name) for name in list(values) if model.is_late(name)}
+        return at_surface(values), late
 
-    def __call__(self, **values: Any) -> Exchange:
-        """Emission (mol m-2 s-1) and deposition velocity (m s-1)."""
-        return setups.exchange(*self._split(values))
+    def _exchange(self, early: Values, late: Values) -> Exchange:
+        model = self._definition.model
+        return exchange(model, prepare(model, early, self._options), late)
 
-    def flux(self, **values: Any) -> Any:
+    def __call__(self, **values: ArrayLike) -> Exchange:
+        """The `emission` (mol m-2 s-1) and the `deposition_velocity` (m s-1)."""
+        return self._exchange(*self._split(values))
+
+    def flux(self, **values: ArrayLike) -> jax.Array:
         """The net flux in pmol m-2 s-1, positive upward."""
-        return setups.observe(*self._split(values), {})["mean"]
+        early, late = self._split(values)
+        emission, velocity = self._exchange(early, late)
+        return jnp.asarray(emission / PICO - velocity * (_per_ppt(early) / PICO) * early["mixing_ratio"])
 
-    def profile(self, **values: Any) -> tuple[Any, Any]:
+    def profile(self, **values: ArrayLike) -> tuple[jax.Array, jax.Array]:
         """Depths (m) and the soil air's mixing ratio there (ppt), each as (rows, nodes)."""
+        model = self._definition.model
         if "soil_mixing_ratio" not in self._definition.observes:
-            raise InputError(f"{self._definition.model} has no concentration profile. Use cossm.")
-        recipe, prepared, late = self._split(values, sample_depths=())
-        depths, below = implementation(recipe.model).profile(prepared["model"], late)
-        return depths, below / jnp.reshape(prepared["per_ppt"], (-1, 1))
+            raise InputError(f"{model} has no concentration profile. Use cossm.")
+        early, late = self._split(values)
+        prepared = prepare(model, early, {**self._options, "sample_depths": ()})
+        depths, below = implementation(model).profile(prepared, late)
+        return depths, below / jnp.reshape(_per_ppt(early), (-1, 1))
 
     def __repr__(self) -> str:
         return describe(self._definition, self._options)

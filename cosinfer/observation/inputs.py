@@ -1,17 +1,18 @@
-"""Which set-up the columns describe, and which inputs a model needs for it."""
+"""Which inputs a model needs in a set-up, and where each comes from."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from cosinfer.base.errors import InputError, choose, listing
-from cosinfer.data.vocabulary import column, heading
-from cosinfer.forward.definition import Definition, Input, common, sensors
-from cosinfer.forward.recipe import SETUPS, Recipe
-from cosinfer.forward.user_code import digest
-from cosinfer.physics.sample import RULES, route
+import numpy as np
 
-# Raw readings come before what someone derived from them.
-_PRECEDENCE = "closure", "cuvette", "soil_air", "seawater", "flux", "flux_per_mass", "deposition_velocity"
+from cosinfer.base.arrays import Bools, Values
+from cosinfer.base.errors import InputError, listing
+from cosinfer.data.vocabulary import column, heading
+from cosinfer.forward.definition import Definition, Input, implementation, sensors
+from cosinfer.observation.recipe import Recipe
+from cosinfer.observation.setup import Setup
+from cosinfer.physics.sample import RULES, derive, route
+
 _OTHER_WAYS = {
     "porosity": "or bulk_density",
     "moisture": "or wfps, or gravimetric_moisture with bulk_density",
@@ -21,69 +22,40 @@ _OTHER_WAYS = {
 }
 
 
-@dataclass
-class Needs:
+@dataclass(frozen=True)
+class Inputs:
+    """What one model reads in one set-up."""
+
     recipe: Recipe
-    used: list[str]  # those of the available names that are read
+    used: list[str]  # those of the names at hand that are read
     defaults: dict[str, float]  # drivers that nothing gives
-    inputs: dict[str, Input]  # the drivers and parameters in use
+    drivers: dict[str, Input]
     parameters: dict[str, Input]
     notes: list[str]
 
+    @property
+    def declared(self) -> dict[str, Input]:
+        return self.drivers | self.parameters
 
-def observed_setup(model: Definition, names: Collection[str], source: str, wanted: str | None) -> str:
-    """The set-up of a table to fit."""
-    present = [
-        s
-        for s in _PRECEDENCE
-        if SETUPS[s][0] in names and (s != "closure" or {"closure", "elapsed"} <= set(names))
-    ]
-    if wanted:
-        by_column = {SETUPS[setup][0]: setup for setup in present}
-        return by_column[choose(f"observation in {source}:", wanted, by_column)]
-    present = [
-        s for s in present if s not in ("soil_air", "seawater") or SETUPS[s][0] in model.observes
-    ] or present
-    if not present and "elapsed" in names:
-        raise InputError(
-            f"{source} has elapsed times, so it looks like closed chambers or jars. These need a "
-            "mixing_ratio and "
-            "a label for each closure: --column closure=HEADER (repeat it to join several headers)."
-        )
-    if not present:
-        raise InputError(
-            f"{source} has no column to fit: no flux, flux_per_mass, deposition_velocity or outlet. Call it "
-            "'flux [pmol m-2 s-1]', or map it: --column 'flux=HEADER [unit]'. `cosinfer inspect` "
-            "shows what was found."
-        )
-    return present[0]
+    @property
+    def transient(self) -> bool:
+        """Whether the model steps through time, so that no row can be computed by itself."""
+        return "step" in self.used
 
+    @property
+    def parameter_defaults(self) -> dict[str, float]:
+        return {name: item.default for name, item in self.parameters.items() if item.default is not None}
 
-def implied_setup(model: Definition, names: Collection[str]) -> str:
-    """The set-up of a table of drivers alone."""
-    if {"elapsed", "volume"} <= set(names):
-        return "closure"
-    if "inlet" in names:
-        return "cuvette"
-    if "sample_depth" in names and "soil_mixing_ratio" in model.observes:
-        return "soil_air"
-    if "soil_mass" in model.drivers:
-        return "flux_per_mass" if route("soil_mass", names) is None else "flux"
-    return "flux_per_mass" if "soil_volume" in names and route("depth", names) is None else "flux"
-
-
-def _basis(model: Definition, setup: str, names: Collection[str]) -> tuple[str, list[str]]:
-    """How the soil's amount is known, and what that needs."""
-    enclosed, weighed = setup in ("cuvette", "closure"), route("soil_mass", names) is not None
-    if "soil_mass" in model.drivers:
-        if (weighed and (not enclosed or "area" in names)) or not (enclosed or setup == "flux_per_mass"):
-            return "area", ["soil_mass"] + ["area"] * enclosed
-        return "mass", ["dry_mass"] * enclosed
-    if enclosed:
-        return ("area", ["area"]) if "area" in names else ("mixed", ["soil_volume"])
-    if setup == "flux_per_mass":
-        return ("area", ["soil_mass"]) if weighed else ("mixed", ["bulk_density"])
-    return "area", []
+    def outside_range(self, values: Values, shape: tuple[int, ...]) -> dict[str, Bools]:
+        """By reason, which elements lie outside the range that the model's paper states."""
+        values, found = derive(values, self.recipe.formulas), {}
+        for name, item in self.declared.items():
+            if item.range and name in values:
+                (low, high), value = item.range, np.asarray(values[name])
+                found[f"{name} not within {low:g} to {high:g} {item.unit}"] = (value < low) | (value > high)
+        if hasattr(functions := implementation(self.recipe.model), "outside"):
+            found |= functions.outside({"depth": 0.0} | values, dict(self.recipe.options))
+        return {reason: np.broadcast_to(outside, shape) for reason, outside in found.items()}
 
 
 def missing_input(name: str, model: Definition, source: str) -> InputError:
@@ -94,55 +66,63 @@ def missing_input(name: str, model: Definition, source: str) -> InputError:
     other = f" ({_OTHER_WAYS[name]})" if name in _OTHER_WAYS else ""
     unit = known.unit if (known := column(name)) else "unit"
     return InputError(
-        f"{source} has no {name}{other}, which {model.model} needs. Add a column '{heading(name)}', "
-        "map one with "
-        f"--column '{name}=HEADER [{unit}]', or give one value for all rows with --set {name}=VALUE."
+        f"{source} has no {name}{other}, which {model.model} needs. Add a column '{heading(name)}', map "
+        f"one with --column '{name}=HEADER [{unit}]', or give one value for all rows with --set {name}=VALUE."
     )
 
 
-def needs(
+def _require_suitable(model: Definition, setup: Setup) -> None:
+    if setup.needs_model and setup.observed not in model.observes:
+        raise InputError(
+            f"{model.model} does not predict {setup.observed}. Choose a model that does, or --ignore that "
+            "column."
+        )
+    if model.surface not in setup.surfaces:
+        raise InputError(
+            f"{model.model} is a model of the {model.surface}. It fits "
+            f"{' or '.join([*model.observes, 'flux'])}, not {setup.description}."
+        )
+
+
+def _assumed(name: str, value: float, unit: str) -> str:
+    if name == "depth" and value == np.inf:
+        return "No depth is given, so the soil is taken to be deep."
+    return f"No {name} is given, so it is taken to be {f'{value:,.10g} {unit}'.removesuffix(' 1')}."
+
+
+def find_inputs(
     model: Definition,
-    options: dict[str, str],
-    setup: str,
+    options: Mapping[str, str],
+    setup: Setup,
     names: Collection[str],
     source: str,
     per_mass: bool = False,
-) -> Needs:
+) -> Inputs:
     """What the model reads, out of `names`. `per_mass` adds the flux per dry mass to the outputs."""
-    observed, extra, _ = SETUPS[setup]
-    if setup in ("soil_air", "seawater") and observed not in model.observes:
-        raise InputError(
-            f"{model.model} does not predict {observed}. Choose a model that does, or --ignore that column."
-        )
-    if model.surface == "ocean" and setup in ("flux_per_mass", "cuvette", "closure"):
-        raise InputError(
-            f"{model.model} is an ocean model. It fits seawater_ocs or flux, not {SETUPS[setup][2]}."
-        )
+    _require_suitable(model, setup)
     drivers, parameters = model.inputs(options, names)
-    if setup == "closure":
-        parameters |= common().closure
-    basis, amounts = _basis(model, setup, names)
-    amounts += ["soil_mass"] if per_mass and basis == "area" and route("soil_mass", names) is not None else []
-    skipped = {"soil_mass", "depth"} if basis != "area" else {"soil_mass"}
-    used, formulas, defaults, notes = [], [], {}, []
-    for name in [*(name for name in drivers if name not in skipped), *extra, *amounts]:
-        item, profile = drivers.get(name, Input()), [own for _, own in sensors(name, names)]
+    basis, amounts = setup.basis(model, names)
+    if per_mass and basis == "area" and route("soil_mass", names) is not None:
+        amounts = [*amounts, "soil_mass"]
+    skipped = {"soil_mass"} if basis == "area" else {"soil_mass", "depth"}
+    used, formulas, defaults = list[str](), list[str](), dict[str, float]()
+    for name in [*(name for name in drivers if name not in skipped), *setup.drivers, *amounts]:
+        item, profile = drivers.get(name, Input()), [sensor for _, sensor in sensors(name, names)]
         if profile and not model.profiles and name not in names:
             raise InputError(
-                f"{source} has {name} at several depths ({listing(profile)}), and {model.model} takes "
-                "one. Choose it "
-                f"with --column '{name}=HEADER' (`cosinfer inspect` lists the headers), or use cossm "
-                "for the profile."
+                f"{source} has {name} at several depths ({listing(profile)}), and {model.model} takes one. "
+                f"Choose it with --column '{name}=HEADER' (`cosinfer inspect` lists the headers), or use "
+                "cossm for the profile."
             )
-        used += profile if model.profiles else []
-        if profile and model.profiles and name != "porosity":
-            continue
-        steps = None if name == "mixing_ratio" and setup in ("closure", "cuvette") else route(name, names)
+        if profile and model.profiles:
+            used += profile
+            if name != "porosity":
+                continue
+        steps = None if name == "mixing_ratio" and setup.encloses else route(name, names)
         if steps is not None:
             formulas += steps
-            used += [
-                own for own in (name, *(i for step in steps for i in RULES[step].inputs)) if own in names
-            ]
+            sources = name, *(given for step in steps for given in RULES[step].inputs)
+            used += [given for given in sources if given in names]
         elif item.default is not None:
             defaults[name] = item.default
         elif not item.optional:
@@ -153,23 +133,19 @@ def needs(
             "--set depth."
         )
     formulas = list(dict.fromkeys(formulas))
-    notes += [f"{RULES[formula].target} = {formula}." for formula in formulas]
-    for name, value in defaults.items():
-        if name == "depth" and value == float("inf"):
-            notes.append("No depth is given, so the soil is taken to be deep.")
-        elif name != "mixing_ratio" or setup not in ("closure", "cuvette", "deposition_velocity"):
-            notes.append(
-                f"No {name} is given, so it is taken to be "
-                f"{f'{value:,.10g} {drivers[name].unit}'.removesuffix(' 1')}."
-            )
+    notes = [f"{RULES[formula].target} = {formula}." for formula in formulas]
+    notes += [
+        _assumed(name, value, drivers[name].unit)
+        for name, value in defaults.items()
+        if name != "mixing_ratio" or setup.reads_air
+    ]
     if basis == "mixed":
         notes.append("No area is given, so the soil is taken to be well mixed, and diffusion plays no part.")
-    recipe = Recipe(
-        model.model,
-        tuple(sorted(options.items())),
-        setup,
-        basis,
-        tuple(formulas),
-        digest(model, options, names),
+    return Inputs(
+        recipe=Recipe.of(model, options, setup, basis, formulas, names),
+        used=list(dict.fromkeys(used)),
+        defaults=defaults,
+        drivers=drivers,
+        parameters={**parameters, **setup.parameters},
+        notes=notes,
     )
-    return Needs(recipe, list(dict.fromkeys(used)), defaults, drivers | parameters, parameters, notes)

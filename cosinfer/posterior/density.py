@@ -1,233 +1,179 @@
-"""The posterior density of a plan. Its structure is static and all its numbers are arguments.
+"""The posterior density of a specification. Its structure is static and all its numbers are arguments.
 
 So tortuosities, priors, simulated data sets and tables of a like size share one compiled program.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import lax
 
-from cosinfer.base.programs import compiled, on_device, pad, padded_size, run
-from cosinfer.forward import setups
-from cosinfer.forward.recipe import Recipe
-from cosinfer.observation import likelihood as noise
+from cosinfer.base.arrays import Draws, Floats, Values
+from cosinfer.base.padding import pad, padded_size
+from cosinfer.base.programs import compiled, on_device, run
+from cosinfer.observation.likelihood import Likelihood
+from cosinfer.observation.noise import Readings
+from cosinfer.observation.recipe import Recipe
+from cosinfer.observation.setup import Expectation
+from cosinfer.observation.soil import Prepared, Soil, prepare
 from cosinfer.posterior import coordinates
-from cosinfer.posterior.experiment import Part
-from cosinfer.posterior.parameters import NOISE_NAMES, Draws
-from cosinfer.posterior.screening import gaps, natural_order
-from cosinfer.posterior.specification import Plan
+from cosinfer.posterior.coordinates import Block, Coordinates, Tuning
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.parameters import Design, Formula, Parameter
+from cosinfer.posterior.specification import Specification
 
-Values = dict[str, Any]
-
-_NEVER = 1e30  # days between series; finite, so that its gradient is 0 and not NaN
-_BATCH_VALUES = 1_000_000
+Gradient: TypeAlias = Callable[[Floats], tuple[float, Floats]]  # gives the potential too
 
 
 @dataclass(frozen=True)
-class PartForm:
+class TableForm:
+    """The structure of one experiment."""
+
     recipe: Recipe
-    prepared: bool  # False if an inferred value has to go through `prepare`
-    noise: noise.Noise
-    unknowns: tuple[tuple[str, str], ...]
+    likelihood: Likelihood
+    formulas: tuple[tuple[str, Formula], ...]  # of its inferred inputs
+
+    @property
+    def variables(self) -> list[str]:
+        return [name for _, formula in self.formulas for name in (formula.level, *formula.slopes)]
+
+
+class TableData(NamedTuple):
+    """The numbers of one experiment."""
+
+    readings: Readings
+    fixed: Values
+    design: Design
+    prepared: Prepared | None  # None if an inferred value has to go through `prepare`
 
 
 @dataclass(frozen=True)
 class Form:
-    blocks: tuple[coordinates.Block, ...]
-    parts: tuple[PartForm, ...]
+    blocks: tuple[Block, ...]
+    tables: tuple[TableForm, ...]
 
 
-def _expected(form: PartForm, data: Values, draw: Draws) -> tuple[Values, Values]:
-    """What the model expects of each row, and the noise's parameters."""
-    values = data["fixed"] | {own: draw[name] for own, name in form.unknowns}
-    of_noise = {name: values.pop(name) for name in NOISE_NAMES if name in values}
-    for own, _ in form.unknowns:
-        if own in values and jnp.ndim(values[own]):
-            values[own] = values[own][data["group"]]
-    late = {name: values.pop(name) for name in list(values) if form.recipe.is_late(name)}
-    prepared = data["prepared"] if form.prepared else setups.prepare(form.recipe, values)
-    return setups.observe(form.recipe, prepared, late, data["rows"]), of_noise
+class Data(NamedTuple):
+    tuning: Tuning
+    tables: tuple[TableData, ...]
 
 
-def log_likelihood(form: Form, data: Values, draw: Draws) -> Any:
-    parts = zip(form.parts, data["parts"], strict=True)
-    return sum(noise.log_likelihood(part.noise, own, *_expected(part, own, draw)) for part, own in parts)
+def expect(form: TableForm, data: TableData, draw: Draws) -> tuple[Expectation, Values]:
+    """What the model expects of each reading, and the noise's parameters."""
+    values = data.fixed | {name: formula.value(draw, data.design, jnp) for name, formula in form.formulas}
+    of_noise = {name: values.pop(name) for name in form.likelihood.noise.inputs(form.recipe.setup)}
+    early, late = form.recipe.split(values)
+    soil = Soil(form.recipe, data.prepared or prepare(form.recipe, early), late)
+    return soil.expect(data.readings.rows), of_noise
 
 
-def potential(form: Form, data: Values, u: Any) -> Any:
+def log_likelihood(form: Form, data: Data, draw: Draws) -> jax.Array:
+    tables = zip(form.tables, data.tables, strict=True)
+    return jnp.asarray(sum(f.likelihood.total(d.readings, *expect(f, d, draw)) for f, d in tables))
+
+
+def potential(form: Form, data: Data, u: Floats) -> jax.Array:
     """Minus the log of prior × likelihood, with every constant and Jacobian, at the coordinates `u`."""
-    draw, log_prior = coordinates.constrain(form.blocks, data["tuning"], u, jnp)
+    draw, log_prior = coordinates.constrain(form.blocks, data.tuning, u, jnp)
     return -(log_prior + log_likelihood(form, data, draw))
 
 
-def _gradient(form: Form, data: Values, u: Any) -> Any:
+def _gradient(form: Form, data: Data, u: Floats) -> jax.Array:
     value, gradient = jax.value_and_grad(potential, argnums=2)(form, data, u)
     return jnp.append(gradient, value)
 
 
-def _potentials(form: Form, data: Values, points: Any) -> Any:
-    return lax.map(lambda u: potential(form, data, u), points)
+def _potentials(form: Form, data: Data, points: Floats) -> jax.Array:
+    return jnp.asarray(lax.map(lambda u: potential(form, data, u), points))
 
 
-def _constrain(blocks: tuple[coordinates.Block, ...], tuning: Values, points: Any) -> Draws:
+def _constrain(blocks: tuple[Block, ...], tuning: Tuning, points: Floats) -> Draws:
     return jax.vmap(lambda u: coordinates.constrain(blocks, tuning, u, jnp)[0])(points)
 
 
-def _pointwise(form: PartForm, data: Values, draws: Draws, normal: Any) -> Values:
-    expected, of_noise = lax.map(lambda draw: _expected(form, data, draw), draws)
-    return jax.vmap(lambda *own: noise.pointwise(form.noise, data, *own))(expected, of_noise, normal)
+def _readings(experiment: Experiment, size: int) -> Readings:
+    frame, observed, start = experiment.frame, experiment.observed, experiment.start
+    error = f"{observed}_sd"
+    assert experiment.noise
+    return Readings(
+        observed=pad(frame[observed].to_numpy(float), size) if observed in frame else np.zeros(size),
+        stated=pad(frame[error].fillna(0).to_numpy(float) ** 2, size) if error in frame else np.zeros(()),
+        used=pad(np.ones(len(frame)), size, 0),
+        total=float(len(frame)),
+        rows={name: pad(value, size) for name, value in experiment.rows.items()},
+        order=experiment.noise.arrange(frame, size),
+        start=(start.a, start.b) if start else None,
+    )
 
 
-def group_index(part: Part, groups: list[str]) -> Any:
-    return pd.Index(groups).get_indexer(part.conditions["group"])
-
-
-def _serial_data(frame: pd.DataFrame, size: int) -> Values:
-    labels = frame["series"] if "series" in frame else pd.Series("", frame.index)
-    series = pd.Index(natural_order(labels.unique())).get_indexer(labels)
-    order = np.lexsort((frame["time"].astype("int64"), series))
-    gap, back = np.minimum(gaps(frame.iloc[order]), _NEVER), np.argsort(order)
-    padding = np.arange(len(frame), size)
-    return {
-        "series": pad(series, size),
-        "node": pad((np.cumsum(gap > 0) - 1)[back], size),
-        "node_gap": pad(gap[gap > 0], size, _NEVER),
-        "row_gap": pad(gap, size, _NEVER),
-        "order": np.concatenate([order, padding]),
-        "back": np.concatenate([back, padding]),
-    }
-
-
-def _part(part: Part, plan: Plan) -> tuple[PartForm, Values]:
-    frame, size = part.frame, padded_size(len(part.frame))
+def _table(experiment: Experiment, parameters: dict[str, Parameter]) -> tuple[TableForm, TableData]:
+    assert experiment.noise
     # Steps cost too much to pad, and their program is not kept.
-    conditions = len(part.conditions) if "step" in part.needs.used else padded_size(len(part.conditions))
-    values = {name: pad(value, conditions) for name, value in part.values().items()}
-    stated = f"{part.observed}_sd"
-    data = {
-        "rows": {name: pad(value, size) for name, value in part.rows.items()},
-        "observed": pad(frame[part.observed].to_numpy(float), size)
-        if part.observed in frame
-        else np.zeros(size),
-        "variance": pad(frame[stated].fillna(0).to_numpy(float) ** 2, size) if stated in frame else 0.0,
-        "used": pad(np.ones(len(frame)), size, 0),
-        "count": float(len(frame)),
-        "start": np.array([plan.start.a, plan.start.b]),
-    }
-    if plan.groups:
-        data["group"] = pad(group_index(part, plan.groups), conditions)
-    if part.noise == "serial":
-        data |= _serial_data(frame, size)
-    recipe = part.recipe
-    if prepared := all(recipe.is_late(name) or name in NOISE_NAMES for name in part.unknowns):
-        early = {name: values.pop(name) for name in list(values) if not recipe.is_late(name)}
-        data["prepared"], recipe = run(setups.prepare, recipe, early), recipe.prepared()
-    data["fixed"] = values | {name: part.constants[name] for name in NOISE_NAMES if name in part.constants}
-    own_noise = noise.Noise(str(part.noise), part.grows, conditions if recipe.setup == "closure" else 0)
-    return PartForm(recipe, prepared, own_noise, tuple(part.unknowns.items())), data
+    runs = len(experiment.conditions)
+    runs = runs if experiment.inputs.transient else padded_size(runs)
+    inferred = {name: parameters[shown] for name, shown in experiment.inferred.items()}
+    design = {k: pad(v, runs) for p in inferred.values() for k, v in p.design(experiment.conditions).items()}
+    fixed: Values = {name: pad(value, runs) for name, value in experiment.values().items()}
+    recipe, of_noise, prepared = experiment.recipe, experiment.noise_inputs, None
+    if all(recipe.is_late(name) or name in of_noise for name in inferred):
+        early, fixed = recipe.split(fixed)
+        prepared, recipe = run(prepare, recipe, early), recipe.prepared()
+    fixed |= {name: experiment.constants[name] for name in of_noise if name not in inferred}
+    likelihood = Likelihood(experiment.noise, runs if experiment.start else 0)
+    form = TableForm(recipe, likelihood, tuple((name, p.formula()) for name, p in inferred.items()))
+    return form, TableData(_readings(experiment, padded_size(len(experiment.frame))), fixed, design, prepared)
 
 
 @dataclass(frozen=True)
 class Density:
-    """A plan's posterior, ready to evaluate."""
+    """A specification's posterior, ready to evaluate."""
 
-    plan: Plan
+    specification: Specification
+    coordinates: Coordinates
     form: Form
-    data: Values
-    centre: Any  # of the prior, in untuned coordinates
-    width: Any
+    tables: tuple[TableData, ...]
 
     @classmethod
-    def of(cls, plan: Plan) -> "Density":
-        blocks, tuning, centre, width = coordinates.lay_out(plan.unknowns)
-        forms, parts = zip(*(_part(part, plan) for part in plan.parts), strict=True)
-        return cls(
-            plan, Form(blocks, forms), {"tuning": tuning, "parts": on_device(list(parts))}, centre, width
-        )
+    def of(cls, specification: Specification) -> "Density":
+        laid_out = coordinates.lay_out(specification.parameters)
+        parameters = {parameter.name: parameter for parameter in specification.parameters}
+        forms, tables = zip(*(_table(e, parameters) for e in specification.experiments), strict=True)
+        return cls(specification, laid_out, Form(laid_out.blocks, forms), on_device(tables))
 
-    def tuned(self, tuning: Values) -> "Density":
-        return replace(self, data=self.data | {"tuning": tuning})
+    @property
+    def data(self) -> Data:
+        return Data(self.coordinates.tuning, self.tables)
 
-    def observing(self, observed: list[Any]) -> "Density":
-        """The same problem with other observations."""
-        parts = zip(self.data["parts"], observed, strict=True)
-        changed = [own | {"observed": on_device(pad(values, len(own["used"])))} for own, values in parts]
-        return replace(self, data=self.data | {"parts": changed})
+    def observing(self, observed: list[Floats]) -> "Density":
+        """The same problem with other readings."""
+        tables = [
+            table._replace(readings=table.readings._replace(observed=pad(values, len(table.readings.used))))
+            for table, values in zip(self.tables, observed, strict=True)
+        ]
+        return replace(self, tables=on_device(tuple(tables)))
 
-    def gradient(self) -> Any:
-        """A function from coordinates to the potential and its gradient."""
+    def gradient(self) -> Gradient:
         data = on_device(self.data)
-        program = compiled(_gradient, self.form, data, self.centre)
+        program = compiled(_gradient, self.form, data, self.coordinates.centre)
 
-        def call(u: Any) -> tuple[float, Any]:
+        def call(u: Floats) -> tuple[float, Floats]:
             both = program(data, u)
             return both[-1], both[:-1]
 
         return call
 
-    def log_posterior(self, points: Any) -> Any:
+    def log_posterior(self, points: Floats) -> Floats:
         """Log of prior × likelihood at each point; -inf where it cannot be computed."""
         data, size = on_device(self.data), 250
-        batches = [
-            run(_potentials, self.form, data, pad(points[at : at + size], size))
-            for at in range(0, len(points), size)
-        ]
-        return np.nan_to_num(-np.concatenate(batches)[: len(points)], nan=-np.inf, neginf=-np.inf)
+        batches = [pad(points[at : at + size], size) for at in range(0, len(points), size)]
+        potentials: Floats = np.concatenate([run(_potentials, self.form, data, batch) for batch in batches])
+        return np.nan_to_num(-potentials[: len(points)], nan=-np.inf, neginf=-np.inf)
 
-    def constrain(self, points: Any) -> Draws:
-        draws = run(
-            _constrain,
-            self.form.blocks,
-            self.data["tuning"],
-            pad(points, padded_size(max(len(points), 4000))),
-        )
+    def constrain(self, points: Floats) -> Draws:
+        padded = pad(points, padded_size(max(len(points), 4000)))
+        draws: Draws = run(_constrain, self.form.blocks, self.coordinates.tuning, padded)
         return {name: values[: len(points)] for name, values in draws.items()}
-
-    def pointwise(
-        self, number: int, draws: Draws, rng: np.random.Generator, replicates: bool = True
-    ) -> Iterator[Values]:
-        """`noise.pointwise` of one table for flat `draws`, a bounded batch at a time.
-
-        Adds `replicate`, a draw of the observations, and turns `free` into one too.
-        """
-        form, data, part = self.form.parts[number], self.data["parts"][number], self.plan.parts[number]
-        total, padded, rows = len(next(iter(draws.values()), [0])), len(data["used"]), len(part.frame)
-        weight = padded * (61 if form.noise.closures else 1)
-        size = (
-            1
-            if total == 1
-            else int(np.clip(_BATCH_VALUES // weight, 4, 100 if "step" in part.needs.used else 500))
-        )
-        draws = {name: draws[name] for _, name in form.unknowns} or {"": np.zeros(total)}
-        drifts = bool(form.noise.closures) or form.noise.kind == "serial"
-        for at in range(0, total, size):
-            batch, n = (
-                {name: pad(values[at : at + size], size) for name, values in draws.items()},
-                min(size, total - at),
-            )
-            normal = rng.standard_normal((size, padded if drifts else 1))
-            result = {
-                name: values[:n, :rows] for name, values in run(_pointwise, form, data, batch, normal).items()
-            }
-            if form.noise.closures:
-                result["log_likelihood"] = result["log_likelihood"][:, : len(part.conditions)]
-            if not replicates:
-                yield result
-                continue
-            if part.noise == "student":
-                result["nu"] = (
-                    batch[part.unknowns["nu"]][:n, None]
-                    if "nu" in part.unknowns
-                    else np.full((n, 1), part.constants["nu"])
-                )
-            white = (
-                rng.standard_t(result["nu"], (n, rows)) if "nu" in result else rng.standard_normal((n, rows))
-            )
-            white *= result.pop("scale")
-            yield result | {"replicate": result.pop("centre") + white, "free": result["free"] + white}

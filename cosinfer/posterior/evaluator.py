@@ -1,80 +1,78 @@
 """A model's outputs for many draws of its parameters and many rows of drivers."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from cosinfer.base.programs import pad, padded_size, run
-from cosinfer.forward import setups
-from cosinfer.forward.recipe import Recipe
-from cosinfer.posterior.parameters import Draws
-
-Values = dict[str, Any]
+from cosinfer.base.arrays import Draws, Floats, Ints, Numeric, Values
+from cosinfer.base.padding import pad, padded_size
+from cosinfer.base.programs import run
+from cosinfer.observation.recipe import Recipe
+from cosinfer.observation.soil import Soil, prepare
 
 _BATCH_VALUES = 1_100_000
 
 
-def for_draws(recipe: Recipe, fixed: Values, names: Any, rows: Values) -> Callable[[Values], Values]:
+def for_draws(
+    recipe: Recipe, fixed: Values, names: Iterable[str], rows: Values
+) -> Callable[[Values], Values]:
     """A traceable function from one draw of `names` to the outputs. Prepares once if it can."""
-
-    def split(values: Values, late: bool) -> Values:
-        return {name: value for name, value in values.items() if recipe.is_late(name) == late}
-
-    ready = setups.prepare(recipe, split(fixed, False)) if all(map(recipe.is_late, names)) else None
+    ready = prepare(recipe, recipe.split(fixed)[0]) if all(map(recipe.is_late, names)) else None
 
     def outputs(draw: Values) -> Values:
-        values = fixed | draw
-        return setups.outputs(
-            recipe, ready or setups.prepare(recipe, split(values, False)), split(values, True), rows
-        )
+        early, late = recipe.split(fixed | draw)
+        return Soil(recipe, ready or prepare(recipe, early), late).outputs(rows)
 
     return outputs
 
 
+def by_condition(draw: Draws, soil: Ints) -> Values:
+    """One draw, with each value that differs between soils taken for each condition's `soil`."""
+    return {name: value[soil] if value.ndim else value for name, value in draw.items() if name}
+
+
 def _evaluate(
-    static: tuple[Recipe, int, tuple[str, ...]], fixed: Values, draws: Draws, group: Any, rows: Values
+    static: tuple[Recipe, int, tuple[str, ...]], fixed: Values, draws: Draws, soil: Ints, rows: Values
 ) -> Values:
     recipe, size, wanted = static
     outputs = for_draws(recipe, fixed, draws.keys() - {""}, rows)
 
     def one(draw: Draws) -> Values:
-        values = {name: value[group] if value.ndim else value for name, value in draw.items() if name}
+        found = outputs(by_condition(draw, soil))
         return {
-            name: jnp.broadcast_to(value, size)
-            for name, value in outputs(values).items()
-            if not wanted or name in wanted
+            name: jnp.broadcast_to(value, size) for name, value in found.items() if name in (wanted or found)
         }
 
-    return lax.map(one, draws)
+    every: Values = lax.map(one, draws)
+    return every
 
 
 def evaluate(
     recipe: Recipe,
-    fixed: Values,
+    fixed: Mapping[str, Numeric],
     draws: Draws,
     n: int,
-    group: Any = 0,
-    rows: Values | None = None,
+    soil: Ints | int = 0,
+    rows: Mapping[str, Floats] | None = None,
     wanted: tuple[str, ...] = (),
-) -> Values:
+) -> Draws:
     """Outputs shaped (draws, n), all or the `wanted` ones.
 
-    `fixed` holds scalars and arrays over the conditions. Each of `draws` is (draws,), or (draws, groups)
-    with `group` giving each condition's index.
+    `fixed` holds scalars and arrays over the conditions. Each of `draws` is (draws,), or (draws, soils)
+    with `soil` giving each condition's index.
     """
     total = len(next(iter(draws.values()))) if draws else 1
-    conditions = max(map(np.size, [*fixed.values(), group]))
+    conditions = max(np.size(soil), *(np.size(value) for value in fixed.values()), 0)
     conditions, size = conditions if "step" in fixed else padded_size(conditions), padded_size(n)
     if not rows:
         size = conditions = max(size, conditions)
-    fixed = {name: pad(value, conditions) for name, value in fixed.items() if name not in draws}
-    rows, group = {name: pad(value, size) for name, value in (rows or {}).items()}, pad(group, conditions)
+    padded = {name: pad(value, conditions) for name, value in fixed.items() if name not in draws}
+    rows, soils = {name: pad(value, size) for name, value in (rows or {}).items()}, pad(soil, conditions)
     batch = 1 if total == 1 else int(np.clip(_BATCH_VALUES // size, 1, 1000))
     draws, results = draws or {"": np.zeros(1)}, []
     for at in range(0, total, batch):
-        own = {name: pad(values[at : at + batch], batch) for name, values in draws.items()}
-        results.append(run(_evaluate, (recipe, size, wanted), fixed, own, group, rows))
+        some = {name: pad(values[at : at + batch], batch) for name, values in draws.items()}
+        results.append(run(_evaluate, (recipe, size, wanted), padded, some, soils, rows))
     return {name: np.concatenate([result[name][:, :n] for result in results])[:total] for name in results[0]}

@@ -5,6 +5,7 @@ They serve NumPy and JAX alike: `xp` is `numpy` or `jax.numpy`.
 
 import importlib
 import math
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Literal, TypeAlias, TypeVar
 
@@ -43,6 +44,29 @@ def from_line(link: LinkName, y: A, low: Numeric, high: Numeric, xp: ModuleType 
     elif link != "identity":
         value = low + (xp.exp(y) if link == "log" else (high - low) * xp.exp(-xp.logaddexp(0.0, -y)))
     return value
+
+
+@dataclass(frozen=True)
+class Link:
+    """The scale on which the effects of a value between these bounds add up."""
+
+    low: float = 0.0
+    high: float = math.inf
+
+    @property
+    def name(self) -> LinkName:
+        return link_of(self.low, self.high)
+
+    @property
+    def scale(self) -> str:
+        """In a word."""
+        return {"identity": "value", "logit": "logit"}.get(self.name, "logarithm")
+
+    def to_line(self, x: A, xp: ModuleType = np) -> A:
+        return to_line(self.name, x, self.low, self.high, xp)
+
+    def from_line(self, y: A, xp: ModuleType = np) -> A:
+        return from_line(self.name, y, self.low, self.high, xp)
 
 
 def _special(xp: ModuleType) -> ModuleType:

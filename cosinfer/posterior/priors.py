@@ -4,11 +4,15 @@ import math
 import re
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any
+from types import ModuleType
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cosinfer.base.arrays import Floats, Numeric
 from cosinfer.base.errors import InputError, suggest
+from cosinfer.posterior.links import Link
 
 FAMILIES = {
     "lognormal": ("median", "sd of the logarithm"),
@@ -20,14 +24,18 @@ FAMILIES = {
 _CALL = re.compile(r"\s*([A-Za-z_-]+)\s*\(([^()]*)\)\s*")
 
 
-def log_density(family: str, x: Any, a: Any, b: Any, xp: Any = np) -> Any:
+def log_density(family: str, x: Floats, a: Numeric, b: Numeric, xp: ModuleType = np) -> Floats:
     """The family's log density at `x`, before it is cut to any bounds."""
     if family == "uniform":
-        return xp.zeros_like(x) - xp.log(b - a)
-    if family == "loguniform":
-        return -xp.log(x) - xp.log(xp.log(b / a))
-    z, jacobian = ((xp.log(x) - xp.log(a)) / b, xp.log(x)) if family == "lognormal" else ((x - a) / b, 0.0)
-    return -(z**2 + math.log(2 * math.pi)) / 2 - xp.log(b) - jacobian
+        density = xp.zeros_like(x) - xp.log(b - a)
+    elif family == "loguniform":
+        density = -xp.log(x) - xp.log(xp.log(b / a))
+    else:
+        z, jacobian = (
+            ((xp.log(x) - xp.log(a)) / b, xp.log(x)) if family == "lognormal" else ((x - a) / b, 0.0)
+        )
+        density = -(z**2 + math.log(2 * math.pi)) / 2 - xp.log(b) - jacobian
+    return cast(Floats, density)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,10 @@ class Prior:
         """How much of the family's probability lies within the bounds."""
         return self._cdf(self.high) - self._cdf(self.low) if self.low < self.high else 0.0
 
+    @property
+    def link(self) -> Link:
+        return Link(self.low, self.high)
+
     def within(self, low: float, high: float) -> "Prior":
         return replace(self, low=max(self.low, low), high=min(self.high, high))
 
@@ -59,20 +71,20 @@ class Prior:
         """The sd times `factor`. A uniform prior states hard limits, and stays as it is."""
         return self if self.family.endswith("uniform") else replace(self, b=self.b * factor)
 
-    def quantile(self, share: Any) -> Any:
-        p = np.clip(self._cdf(self.low) + np.asarray(share) * self.mass, 1e-15, 1 - 1e-15)
+    def quantile(self, share: ArrayLike) -> Floats:
+        p: Floats = np.clip(self._cdf(self.low) + np.asarray(share) * self.mass, 1e-15, 1 - 1e-15)
         if self.family == "uniform":
             return self.a + p * (self.b - self.a)
         if self.family == "loguniform":
             return self.a * (self.b / self.a) ** p
-        z = np.vectorize(NormalDist().inv_cdf, otypes=[float])(p)
+        z: Floats = np.vectorize(NormalDist().inv_cdf, otypes=[float])(p)
         return self.a * np.exp(self.b * z) if self.family == "lognormal" else self.a + self.b * z
 
     @property
     def median(self) -> float:
         return float(self.quantile(0.5))
 
-    def log_density(self, x: Any) -> Any:
+    def log_density(self, x: Floats) -> Floats:
         return log_density(self.family, x, self.a, self.b) - math.log(self.mass)
 
     def __str__(self) -> str:
@@ -109,3 +121,14 @@ def parse_prior(name: str, text: str) -> Prior:
             f"{where} needs a positive sd{', of the logarithm and at most 10' * (b > 0)}: {usage}."
         )
     return Prior(family.removeprefix("half"), a, b, -math.inf if family == "normal" else 0.0)
+
+
+def bounded_prior(name: str, text: str, bounds: tuple[float, float]) -> Prior:
+    """The prior, cut to what is possible and scaled to add up to 1 again."""
+    prior = parse_prior(name, text)
+    if prior.within(*bounds).mass < 1e-3 * prior.mass:
+        raise InputError(
+            f"The prior {name}={text} lies outside what is possible, {bounds[0]:g} to {bounds[1]:g}. "
+            "Check its unit."
+        )
+    return prior.within(*bounds)

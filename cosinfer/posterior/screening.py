@@ -1,152 +1,133 @@
-"""Which rows can be used, and how they share conditions. Nothing is left out without a word."""
+"""Which rows can be used, and what can be said against them. Nothing is left out without a word."""
 
-import re
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from cosinfer.base.arrays import Bools, Floats, Numeric
 from cosinfer.base.errors import InputError, count, listing
+from cosinfer.base.findings import Finding
 from cosinfer.data.table import Table
-from cosinfer.forward.definition import sensors
+from cosinfer.forward.definition import Definition, sensors
+from cosinfer.observation.rows import natural_order
+from cosinfer.physics.gases import GASES
 from cosinfer.physics.sample import RULES, derive
+from cosinfer.posterior.tables import header_of
 
-Values = dict[str, Any]
-
-
-def natural_order(labels: Any) -> list[str]:
-    """Distinct labels, with 2 before 10."""
-    return sorted(set(labels), key=lambda label: (re.sub(r"\d+", lambda m: m[0].zfill(20), label), label))
-
-
-def header_of(table: Table, name: str) -> str:
-    return next((entry["source"] for entry in table.account["columns"] if entry["name"] == name), name)
+_FASTEST, _AIR = 0.02, 41  # m s-1 at which air can feed a soil; mol m-3 of air
 
 
 class Exclusions:
     """The rows that are left out, each under the first reason that applies."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
-        self.frame, self.reason = frame, np.full(len(frame), -1)
-        self.reasons: list[str] = []
+        self._frame, self._reason, self._reasons = frame, np.full(len(frame), -1), list[str]()
 
     @property
-    def kept(self) -> Any:
-        return self.reason < 0
+    def kept(self) -> Bools:
+        return self._reason < 0
 
-    def add(self, reason: str, rows: Any) -> None:
-        self.reason[self.kept & np.asarray(rows)] = len(self.reasons)
-        self.reasons.append(reason)
+    def add(self, reason: str, rows: ArrayLike) -> None:
+        self._reason[self.kept & np.asarray(rows)] = len(self._reasons)
+        self._reasons.append(reason)
 
-    def counts(self, among: Any = True) -> dict[str, int]:
-        totals = np.bincount(self.reason[among & ~self.kept], minlength=len(self.reasons))
-        return {reason: int(n) for reason, n in zip(self.reasons, totals, strict=True) if n}
+    def require(self, names: Iterable[str]) -> None:
+        """Leave out the rows that have a gap in any of these columns."""
+        for name in names:
+            if name in self._frame:
+                self.add(f"no {name}", self._frame[name].isna())
 
-    def in_words(self, among: Any = True) -> str:
+    def counts(self, among: Bools | bool = True) -> dict[str, int]:
+        totals = np.bincount(self._reason[among & ~self.kept], minlength=len(self._reasons))
+        return {reason: int(n) for reason, n in zip(self._reasons, totals, strict=True) if n}
+
+    def _in_words(self, among: Bools | bool = True) -> str:
         return "; ".join(f"{count(n)} with {reason}" for reason, n in self.counts(among).items())
 
-    def warnings(self, source: str, label: str | None, label_header: str) -> list[str]:
+    def findings(self, source: str, label_header: str) -> list[Finding]:
         if not self.kept.any():
             raise InputError(
-                f"{source} has no usable row: {self.in_words()}. Fill those columns, or --set a value."
+                f"{source} has no usable row: {self._in_words()}. Fill those columns, or --set a value."
             )
         if self.kept.all():
             return []
-        rows = listing(self.frame.index[~self.kept], 5)
-        messages = [f"{source}: left out {self.in_words()} (rows {rows})."]
-        if label:
-            labels = self.frame[label]
+        rows = listing(self._frame.index[~self.kept], 5)
+        found = [Finding("data.rows_left_out", f"{source}: left out {self._in_words()} (rows {rows}).")]
+        if label := next((name for name in ("group", "series") if name in self._frame), None):
+            labels = self._frame[label]
             lost = natural_order(set(labels.dropna()) - set(labels[self.kept]))
             for name in lost[:10]:
-                why = self.in_words((labels == name).to_numpy())
-                messages.append(f"{label.capitalize()} {name} of '{label_header}' lost all its rows: {why}.")
-            messages += [f"These lost all their rows too: {listing(lost[10:], 100)}."] * (len(lost) > 10)
-        return messages
+                why = self._in_words((labels == name).to_numpy())
+                message = f"{label.capitalize()} {name} of '{label_header}' lost all its rows: {why}."
+                found.append(Finding("data.label_lost", message, subject=name))
+            if lost[10:]:
+                message = f"These lost all their rows too: {listing(lost[10:], 100)}."
+                found.append(Finding("data.label_lost", message))
+        return found
 
 
-def wet_rows(values: Values, formulas: tuple[str, ...], n: int) -> tuple[Any, Any, Any, str]:
-    """Which rows hold more water than pore space, with moisture, porosity and the moisture's name."""
-    known = dict(values)
-    for formula in formulas:
-        if set(RULES[formula].inputs) <= set(known):
-            known = derive(known, [formula])
-    wet, moisture, porosity, culprit = np.zeros(n, bool), np.zeros(n), np.zeros(n), "moisture"
-    for depth, name in sensors("moisture", known) or [(0.0, "moisture")]:
-        layer = next((own for foot, own in sensors("porosity", known) if depth < foot), "porosity")
-        if name in known:
-            over = np.broadcast_to(known[name] > known.get(layer, np.inf) * (1 + 1e-9), n)
-            moisture = np.where(wet, moisture, np.where(over, known[name], np.fmax(moisture, known[name])))
-            porosity = np.where(over & ~wet, known.get(layer, 1.0), porosity)
-            culprit = name if over.any() and not wet.any() else culprit
-            wet = wet | over
-    return wet, moisture, porosity, culprit
+class Wetness(NamedTuple):
+    """Each row's water against its pore space."""
 
+    wet: Bools  # holds more than there is room for
+    moisture: Floats  # the highest, or the first that is too high
+    porosity: Floats  # where it is too high
+    column: str  # the first moisture that is too high
 
-def share_by_closure(
-    frame: pd.DataFrame, drivers: list[str], warnings: list[str]
-) -> tuple[pd.DataFrame, Any]:
-    """One condition for each closure, and each row's index into them."""
-    keys = [name for name in ("group", "closure") if name in frame]
-    index = frame.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(frame), int)
-    by = frame.groupby(index)
-    conditions = (
-        by[keys + [name for name in ("series", "time") if name in frame]].first().join(by[drivers].mean())
-    )
-    spread = (by[drivers].max() - by[drivers].min()).max()
-    if varying := [name for name in drivers if spread[name] > 1e-9 * abs(conditions[name]).max()]:
-        warnings.append(f"{listing(varying)} changed within closures; each closure uses its mean.")
-    first = frame["elapsed"] == by["elapsed"].transform("min")
-    if len(twice := frame.index[first & pd.Series(index, frame.index).where(first).duplicated()]):
-        warnings.append(
-            f"A closure starts more than once (rows {listing(twice, 5)}). If one label serves "
-            "several closures, "
-            "repeat --column closure=HEADER until the headers tell them apart."
+    @classmethod
+    def of(cls, values: Mapping[str, Numeric], formulas: Iterable[str], n: int) -> "Wetness":
+        known = dict(values)
+        for formula in formulas:
+            if set(RULES[formula].inputs) <= set(known):
+                known = derive(known, [formula])
+        wet, moisture, porosity, culprit = np.zeros(n, bool), np.zeros(n), np.zeros(n), "moisture"
+        for depth, name in sensors("moisture", known) or [(0.0, "moisture")]:
+            layer = next((layer for foot, layer in sensors("porosity", known) if depth < foot), "porosity")
+            if name in known:
+                over = np.broadcast_to(known[name] > known.get(layer, np.inf) * (1 + 1e-9), n)
+                moisture = np.where(
+                    wet, moisture, np.where(over, known[name], np.fmax(moisture, known[name]))
+                )
+                porosity = np.where(over & ~wet, known.get(layer, 1.0), porosity)
+                culprit = name if over.any() and not wet.any() else culprit
+                wet = wet | over
+        return cls(wet, moisture, porosity, culprit)
+
+    def refusal(self, table: Table, frame: pd.DataFrame) -> InputError:
+        first = int(self.wet.argmax())
+        name = next((n for n in (self.column, "gravimetric_moisture", "wfps") if n in frame), self.column)
+        return InputError(
+            f"{table.account['source']}, column '{header_of(table, name)}', row {frame.index[first]}: "
+            f"moisture {self.moisture[first]:.4g} is above the porosity, {self.porosity[first]:.4g} "
+            f"({count(self.wet.sum())} like it). Correct either, leave such rows out with --wet-rows drop, "
+            "or treat them as saturated with --wet-rows saturate."
         )
-    return conditions, index
 
 
-def share_by_time(frame: pd.DataFrame, drivers: list[str], source: str) -> tuple[pd.DataFrame, Any]:
-    """One condition for each series and time, in order, with the `step` from the one before."""
-    keys = [name for name in ("series", "time") if name in frame]
-    index = frame.groupby(keys, sort=True).ngroup().to_numpy()
-    conditions = frame.iloc[np.unique(index, return_index=True)[1]].copy()
-    for name in drivers:
-        if (other := conditions[name].to_numpy()[index] != frame[name].to_numpy()).any():
-            raise InputError(
-                f"{source}, row {frame.index[other][0]}: another row has the same time and a "
-                f"different {name}, so "
-                "they are not one soil column. Name what tells them apart with --series COLUMN."
-            )
-    conditions["step"] = gaps(conditions) * 86400
-    return conditions, index
-
-
-def gaps(ordered: pd.DataFrame) -> Any:
-    """Days since the row before, in rows sorted by series and time; infinite where a series starts."""
-    gap = (ordered["time"].diff() / pd.Timedelta(days=1)).to_numpy(copy=True)
-    gap[0] = np.inf
-    if "series" in ordered:
-        gap[ordered["series"].ne(ordered["series"].shift()).to_numpy()] = np.inf
-    return gap
-
-
-def sign_warning(frame: pd.DataFrame, observed: str) -> list[str]:
-    """Soil takes up more as the air holds more, so a flux that rises with it has the wrong sign."""
-    flux, remedy = frame[observed], "If the file counts uptake as positive, add --uptake-positive."
-    if observed == "deposition_velocity":
-        negative = "Most deposition velocities are negative. Check their sign: uptake is positive here."
-        return [negative] if (flux < 0).mean() > 0.75 else []
-    score = 0.0
-    if "mixing_ratio" in frame and frame["mixing_ratio"].nunique() > 1 and flux.nunique() > 1:
-        score = frame["mixing_ratio"].rank().corr(flux.rank()) * (len(flux) - 1) ** 0.5
-    if score > 3 and flux.median() > 0:
-        return [
-            "The sign of the flux looks reversed: it rises with the mixing ratio, but emission is "
-            f"positive here. {remedy}"
-        ]
-    if score > -2 and (flux > 0).mean() > 0.75:
-        return [
-            "Check the sign of the flux: most values are positive, which here means that the soil "
-            f"emits. {remedy}"
-        ]
-    return []
+def doubts_of_gas(
+    table: Table, model: Definition, gas: str, frame: pd.DataFrame, fitted: str | None
+) -> list[Finding]:
+    """Signs that the table is of another gas, or in another unit. `fitted` is the column to fit."""
+    label, ambient, found = GASES[gas].label, GASES[gas].mixing_ratio, []
+    if (named := table.account["gas"]) and named != gas:
+        raise InputError(
+            f"{table.account['source']} holds {GASES[named].label}, and {model.model} is set up for {label}. "
+            f"Use --model first-order --set gas={named}, or another model of that gas."
+        )
+    for name in ("mixing_ratio", "inlet"):
+        if name in frame and (ratio := frame[name].quantile(0.75) / ambient) > 0 and not 0.01 < ratio < 100:
+            message = f"{name} ('{header_of(table, name)}') is about {ratio:.2g} times ambient {label}."
+            found.append(Finding("data.unit", message, "Check the gas, and the unit: ppt, ppb or ppm.", name))
+    if (
+        fitted == "flux"
+        and model.surface == "soil"
+        and frame["flux"].abs().median() > _FASTEST * _AIR * ambient
+    ):
+        remedy = f"Check the unit of '{header_of(table, 'flux')}'."
+        found.append(
+            Finding("data.unit", "The fluxes are larger than air can carry to a soil.", remedy, "flux")
+        )
+    return found

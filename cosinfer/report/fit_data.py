@@ -9,6 +9,7 @@ from cosinfer.base.errors import InputError, choose
 from cosinfer.base.text import number
 from cosinfer.data.vocabulary import column
 from cosinfer.forward.definition import sensors
+from cosinfer.observation.setup import plain_flux
 from cosinfer.report.style import (
     BLUE,
     COLOURS,
@@ -39,11 +40,11 @@ class View:
     """One table of a fit."""
 
     def __init__(self, fit: Fit, table: str | None = None) -> None:
-        tables = {own["name"]: own for own in fit._record["tables"]}
+        tables = {own.name: own for own in fit._record.tables}
         self.fit, self.record = fit, tables[choose("table", table, tables) if table else next(iter(tables))]
         self.name, self.suffix = (
-            self.record["observed"],
-            f"_{self.record['name']}" if self.record["name"] else "",
+            self.record.observed,
+            f"_{self.record.name}" if self.record.name else "",
         )
         stored = fit.tree["constant_data"].data_vars
         own = {str(name): values for name, values in stored.items() if values.dims == (f"row{self.suffix}",)}
@@ -55,7 +56,7 @@ class View:
                 self.rows[quantity] = self.rows[found[0][1]]
         self.observed, self.fitted = self.get("observed_data"), self.get("fitted")
         self.residual = fit.tree["fitted"][f"residual{self.suffix}"].to_numpy()
-        self.closures = self.record["setup"] == "closure"
+        self.closures = self.record.as_setup().start_prior is not None
 
     def get(self, group: str) -> Any:
         values = self.fit.tree[group][self.name + self.suffix].to_numpy()
@@ -66,7 +67,7 @@ class View:
         names = [name for name in RESPONSES if name in self.rows and self.rows[name].nunique() > 1]
         return (
             []
-            if self.record["setup"] == "soil_air"
+            if self.record.as_setup().per_row and not self.closures
             else [n for n in names if n != "moisture" or "gravimetric_moisture" not in names]
         )
 
@@ -80,9 +81,9 @@ class View:
 
     def curve(self, driver: str, draws: int = 300) -> tuple[Any, Any, str]:
         """A grid over the driver's range, draws of the response there, and the response's name."""
-        from cosinfer.results.derived import typical_of
+        from cosinfer.results.derived import Typical
 
-        typical = typical_of(self.record, self.fit._unknowns.values(), self.fit._draws(draws))
+        typical = Typical.of(self.record, self.fit._parameters.values(), self.fit._draws(draws))
         grid = np.linspace(self.rows[driver].min(), self.rows[driver].max(), 120)
         name = (
             self.name
@@ -91,7 +92,7 @@ class View:
                 typical.recipe.basis
             ]
         )
-        return grid, typical.at({driver: grid}, (name,), "flux" if self.closures else None)[name], name
+        return grid, typical.at({driver: grid}, (name,), plain_flux() if self.closures else None)[name], name
 
     def adjusted(self, driver: str, grid: Any, draws: Any) -> Any:
         return self.observed - self.fitted + np.interp(self.rows[driver], grid, draws.mean(axis=0))
@@ -100,7 +101,7 @@ class View:
         """What a response to `driver` holds fixed, in words."""
         others = {
             name: value
-            for name, value in self.record["typical"].items()
+            for name, value in self.record.typical.items()
             if name != driver and name in self.rows and self.rows[name].nunique() > 1
         }
         return ", ".join(
@@ -111,7 +112,7 @@ class View:
 
     def closure_rates(self, driver: str) -> tuple[Any, Any]:
         """Each closure's driver, and its exchange by a plain exponential fit of its own readings."""
-        amount = "soil_volume" if self.record["recipe"]["basis"] == "mixed" else "area"
+        amount = "soil_volume" if self.record.recipe.basis == "mixed" else "area"
         keys, found = [name for name in ("group_label", "closure_label") if name in self.rows], []
         for _, own in self.rows[self.observed > 0].groupby(keys):
             if own["elapsed"].nunique() > 1 and amount in own:
@@ -127,8 +128,8 @@ def draw_data(view: View, driver: str, grid: Any, draws: Any, ax: Any) -> None:
     else:
         moved = (
             view.held(driver)
-            or view.fit._record["groups"]
-            or view.record["recipe"]["options"].get("solver") == "transient"
+            or view.fit._record.groups
+            or view.record.recipe.options.get("solver") == "transient"
         )
         points(
             ax,

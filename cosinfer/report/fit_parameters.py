@@ -23,7 +23,7 @@ from cosinfer.results.fit import Fit
 
 def scalar_priors(fit: Fit) -> dict[str, Prior]:
     """The single-valued variables that have a prior of their own."""
-    priors = {name: prior for unknown in fit._unknowns.values() for name, prior in unknown.priors().items()}
+    priors = {name: prior for unknown in fit._parameters.values() for name, prior in unknown.priors().items()}
     return {name: prior for name, prior in priors.items() if fit.tree["posterior"][name].ndim == 2}
 
 
@@ -36,7 +36,7 @@ def prior_posterior(fit: Fit, name: str, ax: Any = None) -> Any:
     """A parameter's prior and posterior, each scaled to its peak, with published values marked."""
     values, label = _variable(fit, name)
     prior, ax = scalar_priors(fit)[name], axes(ax, label, "density over its peak (–)")
-    published = next((u.published for u in fit._unknowns.values() if u.typical == name), ())
+    published = next((u.published for u in fit._parameters.values() if u.intercept == name), ())
     low, high = prior.quantile([0.01, 0.99])
     span = min(low, np.quantile(values, 0.001)), max(high, np.quantile(values, 0.999))
     logarithmic = log_if_wide(ax, span)
@@ -70,17 +70,17 @@ def pair(fit: Fit, x: str, y: str, ax: Any = None) -> Any:
 
 def groups(fit: Fit, name: str, ax: Any = None) -> Any:
     """A pooled parameter in each group, then the population's median and a new group; 90 % intervals."""
-    unknown = fit._unknowns[
-        choose("pooled parameter", name, [key for key, own in fit._unknowns.items() if own.spread])
+    unknown = fit._parameters[
+        choose("pooled parameter", name, [key for key, own in fit._parameters.items() if own.groups])
     ]
     rows = fit.summary().loc[
-        [*(f"{name}[{label}]" for label in unknown.labels), unknown.typical, f"{name}_new"]
+        [*(f"{name}[{label}]" for label in unknown.groups.labels), unknown.intercept, f"{name}_new"]
     ]
     ax = axes(ax, axis_label(name, unknown.unit))
-    colours = [BLUE] * len(unknown.labels) + [ORANGE] * 2
+    colours = [BLUE] * len(unknown.groups.labels) + [ORANGE] * 2
     forest(
         ax,
-        [*unknown.labels, "population median", "a new group"],
+        [*unknown.groups.labels, "population median", "a new group"],
         rows,
         colours,
     )

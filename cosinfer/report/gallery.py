@@ -50,14 +50,14 @@ def _picture(
 
 def _response_caption(view: View, driver: str) -> str:
     caption = f"Response to {driver.replace('_', ' ')}" + (
-        " in a typical group" if view.fit._record["groups"] else ""
+        " in a typical group" if view.fit._record.groups else ""
     )
     held = view.held(driver)
     caption += f", held at {held}." if held else "."
     if view.closures:
         return f"{caption} Points are plain exponential fits of single closures, at their own conditions."
     return caption + " Each point is moved to these conditions: the curve plus its own residual." * bool(
-        held or view.fit._record["groups"]
+        held or view.fit._record.groups
     )
 
 
@@ -65,7 +65,7 @@ def _against_data(fit: Any, table: str | None) -> list[Section]:
     view, of = View(fit, table), f": {table}" if table else ""
     thinned = f" {MOST_POINTS:,} rows are drawn, chosen at random." * (len(view.observed) > MOST_POINTS)
     # A model that is not registered in this process has no curves, but all that was stored.
-    drivers = view.varying() if fit._record["model"] in model_names() else []
+    drivers = view.varying() if fit._record.model in model_names() else []
     shown = [
         _picture(_response_caption(view, name) + thinned, plots.response, fit, name, table=table)
         for name in drivers
@@ -119,11 +119,9 @@ def _against_data(fit: Any, table: str | None) -> list[Section]:
 
 
 def _of_fit(fit: Any) -> list[Section]:
-    sections = [
-        section for table in fit._record["tables"] for section in _against_data(fit, table["name"] or None)
-    ]
+    sections = [section for table in fit._record.tables for section in _against_data(fit, table.name or None)]
     names, flat = list(scalar_priors(fit))[:_MOST_PARAMETERS], fit._draws()
-    pooled = [unknown for unknown in fit._unknowns.values() if unknown.spread]
+    pooled = [unknown for unknown in fit._parameters.values() if unknown.groups]
     ranks = {name: flat[name].argsort().argsort() for name in names}
     pairs = sorted(
         ((np.corrcoef(ranks[a], ranks[b])[0, 1], a, b) for a, b in itertools.combinations(names, 2)),
@@ -139,7 +137,7 @@ def _of_fit(fit: Any) -> list[Section]:
                     plots.groups,
                     fit,
                     u.name,
-                    height=min(2 + 0.11 * len(u.labels), 11),
+                    height=min(2 + 0.11 * len(u.groups.labels), 11),
                 )
                 for u in pooled
             ],
@@ -188,15 +186,15 @@ def _of_comparison(comparison: Any) -> list[Section]:
             height=height,
         )
     ]
-    if all(fit._record["model"] in model_names() for fit in fits.values()):
+    if all(fit._record.model in model_names() for fit in fits.values()):
         shown += [
             _picture(_response_caption(view, name), plots.candidate_responses, comparison, name)
             for name in view.varying()[:1]
         ]
     names = [
-        row["name"]
-        for row in record["summary"]
-        if row["kind"] == "parameter" and not row["name"].endswith(("_mean", "_new", "_spread"))
+        row.name
+        for row in record.summary
+        if row.kind == "parameter" and not row.name.endswith(("_mean", "_new", "_spread"))
     ]
     caption = "{} under each candidate and on average: medians and 90 % intervals."
     shown += [
@@ -244,7 +242,7 @@ def _of_budget(budget: Any) -> list[Section]:
 
 
 def _of_calibration(calibration: Any) -> list[Section]:
-    names = [row["name"] for row in calibration._record["summary"] if row.get("sets", 1)][:24]
+    names = [row.name for row in calibration._record.summary if row.sets][:24]
     return [
         (
             "Ranks",

@@ -5,8 +5,6 @@ from typing import Any
 
 from cosinfer.base.errors import count, listing
 from cosinfer.base.tomlfile import read_toml
-from cosinfer.forward.recipe import SETUPS
-from cosinfer.posterior.parameters import Unknown
 
 Record = dict[str, Any]
 
@@ -17,12 +15,6 @@ _TORTUOSITY_SOURCES = {
     "moldrup-undisturbed": "moldrup2003",
     "deepagoda": "deepagoda2011",
     "yonemura": "yonemura2000",
-}
-_NOISES = {
-    "normal": "independent and normal",
-    "student": "independent and Student-t distributed",
-    "serial": "white noise plus an Ornstein–Uhlenbeck drift in proportion to the gross exchange, with an "
-    "amplitude for each series",
 }
 
 
@@ -60,26 +52,26 @@ class Methods:
 
     def _fit(self, record: Record) -> str:
         data = " and ".join(
-            f"{count(t['rows_used'], 'simulated ' * t['account']['simulated'] + 'observation')} "
-            f"({SETUPS[t['setup']][2]})"
-            for t in record["tables"]
+            f"{count(t.rows_used, 'simulated ' * t.account['simulated'] + 'observation')} "
+            f"({t.as_setup().description})"
+            for t in record.tables
         )
-        unknowns = [Unknown.from_record(own) for own in record["unknowns"]]
+        unknowns = record.parameters
         priors = [f"{name} ~ {prior}" for unknown in unknowns for name, prior in unknown.priors().items()]
         fixed = dict.fromkeys(
-            f"{name} = {value:g}" for table in record["tables"] for name, value in table["constants"].items()
+            f"{name} = {value:g}" for table in record.tables for name, value in table.constants.items()
         )
         noises = dict.fromkeys(
-            _NOISES[table["noise"]] + ", growing with the exchange" * table["grows"]
-            for table in record["tables"]
+            table.as_noise().description + ", growing with the exchange" * table.grows
+            for table in record.tables
         )
         text = (
-            f"We fitted {self._model(record['model'], record['options'], record['references'])}, to "
+            f"We fitted {self._model(record.model, record.options, record.references)}, to "
             f"{data}. Errors were {'; or '.join(noises)}. "
         )
-        if pooled := [unknown.name for unknown in unknowns if unknown.spread]:
+        if pooled := [unknown.name for unknown in unknowns if unknown.groups]:
             text += (
-                f"{listing(pooled)} varied between {count(len(record['groups']), 'group')}, with "
+                f"{listing(pooled)} varied between {count(len(record.groups), 'group')}, with "
                 "partial pooling. "
             )
         text += (
@@ -91,15 +83,15 @@ class Methods:
     def _sampler(self, record: Record, fit: Any) -> str:
         sizes, rows = (
             fit.tree["posterior"].sizes,
-            [row for row in record["summary"] if row["kind"] != "derived"],
+            [row for row in record.summary if row.kind != "derived"],
         )
         return (
             f"We drew {sizes['chain']} chains of {sizes['draw']:,} draws by the No-U-Turn "
             f"Sampler{self._cite('hoffman2014')} in "
             f"NumPyro{self._cite('phan2019')}. R-hat was at most "
-            f"{max(row['r_hat'] for row in rows):.3f} and the bulk effective sample "
-            f"size at least {min(row['ess_bulk'] for row in rows):,.0f}{self._cite('vehtari2021')}, with "
-            f"{count(record['divergences'], 'divergence')}. We checked the fit against posterior "
+            f"{max(row.r_hat for row in rows):.3f} and the bulk effective sample "
+            f"size at least {min(row.ess_bulk for row in rows):,.0f}{self._cite('vehtari2021')}, with "
+            f"{count(record.divergences, 'divergence')}. We checked the fit against posterior "
             "predictive draws, and its "
             f"sensitivity to the priors by power scaling{self._cite('kallioinen2024')}."
         )
@@ -110,7 +102,7 @@ class Methods:
         named = [
             label
             + self._cite(
-                *fit._record["references"], _TORTUOSITY_SOURCES.get(fit._record["options"].get("tortuosity"))
+                *fit._record.references, _TORTUOSITY_SOURCES.get(fit._record.options.get("tortuosity"))
             )
             for label, fit in fits.items()
         ]
@@ -121,7 +113,7 @@ class Methods:
             f"sampling{self._cite('meng1996')} and "
             "cross-checked by importance sampling, and parameters were averaged by posterior "
             "probability. Predictive scores "
-            f"({record['score']}) used Pareto-smoothed importance sampling{self._cite('vehtari2017')}. "
+            f"({record.score}) used Pareto-smoothed importance sampling{self._cite('vehtari2017')}. "
             "The best candidate was "
             "treated as follows, and the others alike. "
             f"{self._fit(best._record)}{self._sampler(best._record, best)}"
@@ -129,29 +121,29 @@ class Methods:
 
     def _budget(self, record: Record, budget: Any) -> str:
         models = dict.fromkeys(
-            f"{m['label']}{self._cite(_TORTUOSITY_SOURCES.get(m['options'].get('tortuosity')))}"
-            for m in record["models"]
+            f"{m.label}{self._cite(_TORTUOSITY_SOURCES.get(m.options.get('tortuosity')))}"
+            for m in record.models
         )
         origin = (
-            ("a posterior" + " that was fitted to simulated data" * record["simulated"])
-            if record["from_fit"]
+            ("a posterior" + " that was fitted to simulated data" * record.simulated)
+            if record.from_fit
             else "their priors or fixed values"
         )
         return (
-            f"We computed the flux with {', '.join(models)}{self._cite(*record['references'])} from "
-            f"the drivers in {record['source']}, "
+            f"We computed the flux with {', '.join(models)}{self._cite(*record.references)} from "
+            f"the drivers in {record.source}, "
             f"for {count(budget.tree['net'].size, 'draw')} of the parameters from {origin}. Each draw "
             "was summed over all cells and times before "
-            f"quantiles were taken. The drivers covered {record['coverage']:.1%} of the domain and period."
+            f"quantiles were taken. The drivers covered {record.coverage:.1%} of the domain and period."
         )
 
     def _calibration(self, record: Record) -> str:
         return (
-            f"We checked {listing(record['labels'], 20)}{self._cite(*record['references'])} by "
+            f"We checked {listing(record.labels, 20)}{self._cite(*record.references)} by "
             "simulation-based "
-            f"calibration{self._cite('talts2018')}: {record['sets']} data sets were simulated from the "
-            f"priors with {record['noise'][1]} noise, "
-            f"and fitted with {record['noise'][0]} noise by the No-U-Turn "
+            f"calibration{self._cite('talts2018')}: {record.sets} data sets were simulated from the "
+            f"priors with {record.noise[1]} noise, "
+            f"and fitted with {record.noise[0]} noise by the No-U-Turn "
             f"Sampler{self._cite('hoffman2014')} in NumPyro{self._cite('phan2019')}."
         )
 

@@ -29,12 +29,9 @@ _DASHES = "-", "--", "-.", ":"
 
 def _short(comparison: Comparison) -> dict[str, str]:
     """Candidates' labels without the model's name, where all have the same."""
-    rows = comparison._record["candidates"]
-    alike = len({row["model"] for row in rows}) == 1
-    return {
-        row["label"]: row["label"].removeprefix(row["model"]).strip() if alike else row["label"]
-        for row in rows
-    }
+    rows = comparison._record.candidates
+    alike = len({row.model for row in rows}) == 1
+    return {row.label: row.label.removeprefix(row.model).strip() if alike else row.label for row in rows}
 
 
 def probabilities(comparison: Comparison, ax: Any = None) -> Any:

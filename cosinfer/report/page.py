@@ -22,32 +22,37 @@ def _template(name: str) -> Any:
 
 def _data(result: Any) -> list[dict[str, Any]]:
     """The records of the tables behind a result."""
-    return (next(iter(result.fits.values())) if result._kind == "comparison" else result)._record.get(
-        "tables", []
+    return getattr(
+        (next(iter(result.fits.values())) if result._kind == "comparison" else result)._record, "tables", []
     )
 
 
 def _title(result: Any) -> str:
     record, sources = (
         result._record,
-        ", ".join(table["account"]["source"].replace("The data", "a data") for table in _data(result)),
+        ", ".join(table.account["source"].replace("The data", "a data") for table in _data(result)),
     )
     if result._kind == "fit":
-        tortuosity = f" ({record['options']['tortuosity']})" if "tortuosity" in record["options"] else ""
-        title = f"Fit of {record['model']}{tortuosity} to {sources}"
+        tortuosity = f" ({record.options['tortuosity']})" if "tortuosity" in record.options else ""
+        title = f"Fit of {record.model}{tortuosity} to {sources}"
     elif result._kind == "budget":
-        title = f"{GASES[record['gas']].label} budget over {record['source'].replace('The data', 'a data')}"
+        title = f"{GASES[record.gas].label} budget over {record.source.replace('The data', 'a data')}"
     else:
         title = (
             f"Comparison on {sources}"
             if result._kind == "comparison"
             else f"Calibration on the drivers of {sources}"
         )
-    return title + " (simulated data)" * record["simulated"]
+    return title + " (simulated data)" * record.simulated
 
 
 def _context(result: Any) -> dict[str, Any]:
-    return {"title": _title(result), "record": result._record, "tables": tables(result)}
+    return {
+        "title": _title(result),
+        "record": result._record,
+        "warnings": result.warnings,
+        "tables": tables(result),
+    }
 
 
 def render(result: Any) -> str:
@@ -66,10 +71,10 @@ def snippet(result: Any) -> str:
 def plain_text(result: Any) -> str:
     lines = [_title(result)]
     for data in _data(result):
-        name = f"{data['name']}: " if data.get("name") else ""
-        noise = f" Noise: {data['noise']}." if result._kind == "fit" else ""
-        lines += [f"{name}{count(data['rows_used'])} used.{noise}", *(f"  {note}" for note in data["notes"])]
-    lines += [f"  {note}" for note in result._record.get("notes", [])]
+        name = f"{data.name}: " if getattr(data, "name", "") else ""
+        noise = f" Noise: {data.noise}." if result._kind == "fit" else ""
+        lines += [f"{name}{count(data.rows_used)} used.{noise}", *(f"  {note}" for note in data.notes)]
+    lines += [f"  {note}" for note in getattr(result._record, "notes", [])]
     for table in tables(result):
         if table.main:
             width = len(table.head) - (table.head[-1] == "meaning")

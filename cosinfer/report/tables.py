@@ -1,8 +1,9 @@
 """A result's tables as text, for the page, the terminal and Jupyter alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from cosinfer.base.findings import CHECKED_AREAS
 from cosinfer.base.text import interval, number
 
 Record = dict[str, Any]
@@ -27,14 +28,14 @@ def _unit(unit: str) -> str:
 
 def _parameters(record: Record, title: str) -> list[TextTable]:
     by_kind: dict[str, list[Record]] = {}
-    for row in record["summary"]:
-        if (weight := row.get("weight", 1)) < 0.995:  # only some candidates have it
-            row = row | {"name": f"{row['name']} (in models of probability {weight:.0%})"}
-        by_kind.setdefault("parameter" if row["kind"] == "noise" else row["kind"], []).append(row)
+    for row in record.summary:
+        if (weight := getattr(row, "weight", 1)) < 0.995:  # only some candidates have it
+            row = replace(row, name=f"{row.name} (in models of probability {weight:.0%})")
+        by_kind.setdefault("parameter" if row.kind == "noise" else row.kind, []).append(row)
     tables = []
     for kind, own_title in (("parameter", title), ("group", "Groups")):
         rows = [
-            [r["name"], interval(r), _unit(r["unit"]), _whole(r["ess_bulk"]), f"{r['r_hat']:.3f}", r["about"]]
+            [r.name, interval(vars(r)), _unit(r.unit), _whole(r.ess_bulk), f"{r.r_hat:.3f}", r.about]
             for r in by_kind.get(kind, [])
         ]
         head = ["name", "median (90 % interval)", "unit", "ESS", "R-hat", "meaning"]
@@ -51,10 +52,10 @@ def _parameters(record: Record, title: str) -> list[TextTable]:
     if derived := by_kind.get("derived"):
         held = ", ".join(
             f"{name} {number(value)}"
-            for name, value in record.get("typical", {}).items()
+            for name, value in getattr(record, "typical", {}).items()
             if name in ("temperature", "moisture", "mixing_ratio")
         )
-        rows = [[row["name"], interval(row), _unit(row["unit"]), row["about"]] for row in derived]
+        rows = [[row.name, interval(vars(row)), _unit(row.unit), row.about] for row in derived]
         note = f"For a typical soil at the median of each driver{f' ({held})' if held else ''}."
         tables.append(
             TextTable("Derived quantities", ["name", "median (90 % interval)", "unit", "meaning"], rows, note)
@@ -64,13 +65,14 @@ def _parameters(record: Record, title: str) -> list[TextTable]:
 
 def _of_fit(record: Record) -> list[TextTable]:
     checks = [
-        [line["name"], "passed" if line["passed"] else "ATTENTION", line["detail"]]
-        for line in record["checks"]
+        [line.subject, "passed" if line.passed else "ATTENTION", line.text]
+        for line in record.findings
+        if line.area in CHECKED_AREAS
     ]
     learnt = [
-        [r["name"], r["prior"], number(r["narrowed"], r["narrowed"]), f"{r['prior_sensitivity']:.2f}"]
-        for r in record["summary"]
-        if r["prior"]
+        [r.name, r.prior, number(r.narrowed, r.narrowed), f"{r.prior_sensitivity:.2f}"]
+        for r in record.summary
+        if r.prior
     ]
     note = "The sensitivity is by power scaling of the priors; above 0.05 they have a say."
     tables = [
@@ -86,14 +88,11 @@ def _of_fit(record: Record) -> list[TextTable]:
             main=False,
         )
     )
-    for table in record["tables"]:
-        rows = [
-            [row["group"], f"{row['rows']:,}", number(row["measured"]), number(row["fitted"])]
-            for row in table["means"]
-        ]
+    for table in record.tables:
+        rows = [[row.group, f"{row.rows:,}", number(row.measured), number(row.fitted)] for row in table.means]
         tables.append(
             TextTable(
-                f"Mean {table['observed']} {table['name']}".strip(),
+                f"Mean {table.observed} {table.name}".strip(),
                 ["group", "rows", "measured", "fitted"],
                 rows,
                 main=False,
@@ -104,33 +103,31 @@ def _of_fit(record: Record) -> list[TextTable]:
 
 def _of_comparison(record: Record) -> list[TextTable]:
     ranking, details = [], []
-    for row in record["candidates"]:
+    for row in record.candidates:
         probability = (
-            f"{row['probability']:.3f} ± {row['probability_se']:.3f}"
-            if row["sound"]
-            else f"not ranked: {row['flag']}"
+            f"{row.probability:.3f} ± {row.probability_se:.3f}" if row.sound else f"not ranked: {row.flag}"
         )
-        evidence = f"{row['log_evidence']:,.2f} ± {max(row['log_evidence_se'], 0.005):.2f}"
+        evidence = f"{row.log_evidence:,.2f} ± {max(row.log_evidence_se, 0.005):.2f}"
         ranking.append(
             [
-                row["label"],
+                row.label,
                 probability,
                 evidence,
-                f"{row['elpd_diff']:,.1f} ± {row['elpd_diff_se']:,.1f}",
-                row["failed_checks"] or "none",
+                f"{row.elpd_diff:,.1f} ± {row.elpd_diff_se:,.1f}",
+                row.failed_checks or "none",
             ]
         )
-        second = f"{row['check_log_evidence']:,.2f} ± {max(row['check_se'], 0.005):.2f}" + (
-            "" if row["check_reliable"] else " (noisy)"
+        second = f"{row.check_log_evidence:,.2f} ± {max(row.check_se, 0.005):.2f}" + (
+            "" if row.check_reliable else " (noisy)"
         )
-        shares = [row[f"probability_{name}"] for name in ("half", "twice")]
-        others = [f"{share:.3f}" if row["sound"] and share == share else "–" for share in shares]
+        shares = [getattr(row, f"probability_{name}") for name in ("half", "twice")]
+        others = [f"{share:.3f}" if row.sound and share == share else "–" for share in shares]
         details.append(
             [
-                row["label"],
+                row.label,
                 second,
-                f"{row['elpd_loo']:,.1f} ± {row['elpd_loo_se']:,.1f}",
-                str(row["high_pareto_k"]),
+                f"{row.elpd_loo:,.1f} ± {row.elpd_loo_se:,.1f}",
+                str(row.high_pareto_k),
                 *others,
             ]
         )
@@ -147,7 +144,7 @@ def _of_comparison(record: Record) -> list[TextTable]:
             "Ranking",
             ["candidate", "probability", "log evidence", "elpd difference", "failed checks"],
             ranking,
-            f"The elpd is {record['score']}. {record['prior_widths']}",
+            f"The elpd is {record.score}. {record.prior_widths}",
         ),
         *_parameters(record, "Model average"),
         TextTable("Cross-checks", head, details, main=False),
@@ -156,21 +153,21 @@ def _of_comparison(record: Record) -> list[TextTable]:
 
 def _of_budget(record: Record) -> list[TextTable]:
     rows: dict[tuple[str, str], list[str]] = {}
-    for row in record["summary"]:
-        rows.setdefault((row["by"], row["label"]), []).append(
-            interval(row) if row["sd"] else number(row["mean"], abs(row["mean"]) / 100)
+    for row in record.summary:
+        rows.setdefault((row.by, row.label), []).append(
+            interval(vars(row)) if row.sd else number(row.mean, abs(row.mean) / 100)
         )
     note = "Medians and 90 % intervals. The net is production less gross uptake."
     tables = [
         TextTable(
-            f"Totals in {record['unit']}",
+            f"Totals in {record.unit}",
             ["by", "", "net", "gross uptake", "production"],
             [[*key, *own] for key, own in rows.items()],
             note,
         )
     ]
-    if record["variance"]:
-        shares = [[name.replace("_", " "), f"{share:.0%}"] for name, share in record["variance"].items()]
+    if record.variance:
+        shares = [[name.replace("_", " "), f"{share:.0%}"] for name, share in record.variance.items()]
         note = "Variation between groups counts with the parameters. Drivers count only if given an sd."
         tables.append(TextTable("Where the variance comes from", ["source", "share"], shares, note))
     return tables
@@ -179,15 +176,15 @@ def _of_budget(record: Record) -> list[TextTable]:
 def _of_calibration(record: Record, choices: Any) -> list[TextTable]:
     rows = [
         [
-            r["name"],
-            f"{r['coverage_50']:.0%}",
-            f"{r['coverage_90']:.0%} ± {r['coverage_90_se']:.0%}",
-            f"{r['p_uniform']:.2g}",
-            "passed" if r["passed"] else "FAILED",
+            r.name,
+            f"{r.coverage_50:.0%}",
+            f"{r.coverage_90:.0%} ± {r.coverage_90_se:.0%}",
+            f"{r.p_uniform:.2g}",
+            "passed" if r.passed else "FAILED",
         ]
-        if r.get("sets", 1)
-        else [r["name"], "–", "–", "–", "not tested"]
-        for r in record["summary"]
+        if r.sets
+        else [r.name, "–", "–", "–", "not tested"]
+        for r in record.summary
     ]
     tables = [
         TextTable(

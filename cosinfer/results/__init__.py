@@ -1,1 +1,1 @@
-"""What is saved."""
+"""What is saved: each kind of result, its typed record, and the reading of older formats."""

@@ -3,53 +3,53 @@
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from cosinfer.results.result import Result
+from cosinfer.results.records import BudgetRecord, Quantity, Statistics
+from cosinfer.results.result import JsonObject, Result, as_frame
 
-_STATISTICS = "mean", "sd", "q05", "q50", "q95"
 
-
-class Budget(Result):
+class Budget(Result[BudgetRecord]):
     """Totals with their uncertainty. `tree` holds the maps and the draws of each total."""
 
-    _kind = "budget"
+    _kind = _command = "budget"
+    _schema = BudgetRecord
     _scratch: tempfile.TemporaryDirectory[str] | None = None  # holds the ensemble until it is saved
 
     @property
     def unit(self) -> str:
-        return self._record["unit"]
+        """That of the totals."""
+        return self._record.unit
 
     @property
-    def total(self) -> dict[str, float]:
-        """The net total's mean, sd and quantiles; positive is emission."""
+    def total(self) -> Statistics:
+        """The net total's `mean`, `sd`, `q05`, `q50` and `q95`; positive is emission."""
         return self._of("net")
 
-    def _of(self, quantity: str) -> dict[str, float]:
-        row = next(
-            row for row in self._record["summary"] if (row["by"], row["quantity"]) == ("total", quantity)
-        )
-        return {key: row[key] for key in _STATISTICS}
+    def _of(self, quantity: Quantity) -> Statistics:
+        row = next(row for row in self._record.summary if (row.by, row.quantity) == ("total", quantity))
+        return Statistics(mean=row.mean, sd=row.sd, q05=row.q05, q50=row.q50, q95=row.q95)
 
     def summary(self) -> pd.DataFrame:
         """Net flux, gross uptake and production: in all, and under each split."""
-        return pd.DataFrame(self._record["summary"]).set_index(["by", "label", "quantity"])
+        return as_frame(self._record.summary).set_index(["by", "label", "quantity"])
 
-    def _json(self) -> dict[str, Any]:
-        own = {
-            key: self._record[key]
-            for key in ("variance", "coverage", "outside_fitted_range", "capped_moisture", "notes")
-        }
-        parts = [row for row in self._record["summary"] if row["by"] != "total"]
-        totals = {
+    def _json(self) -> JsonObject:
+        record = self._record
+        return {
             "unit": self.unit,
             "total": self.total,
             "gross_uptake": self._of("gross_uptake"),
             "production": self._of("production"),
+            "by": [vars(row) for row in record.summary if row.by != "total"],
+            "variance": record.variance,
+            "coverage": record.coverage,
+            "outside_fitted_range": record.outside_fitted_range,
+            "capped_moisture": record.capped_moisture,
+            "notes": record.notes,
+            **super()._json(),
         }
-        return totals | {"by": parts} | own | super()._json()
 
     def _write(self, folder: Path) -> None:
         super()._write(folder)

@@ -1,23 +1,36 @@
 """The result of a simulation-based calibration."""
 
-from typing import Any
-
 import pandas as pd
 
-from cosinfer.results.result import Result
+from cosinfer.results.records import CalibrationRecord
+from cosinfer.results.result import JsonObject, Result, as_frame
 
 
-class Calibration(Result):
-    """Whether the intervals hold on data simulated from the priors. `summary` has the coverage."""
+class Calibration(Result[CalibrationRecord]):
+    """Whether the intervals hold on data simulated from the priors."""
 
-    _kind = "calibration"
+    _kind, _command = "calibration", "calibrate"
+    _schema = CalibrationRecord
+
+    def summary(self) -> pd.DataFrame:
+        """For each parameter: how often its intervals held the truth, and the `sets` that tested it."""
+        if not (rows := self._record.summary):
+            return pd.DataFrame(index=pd.Index([], name="name"))
+        table = as_frame(rows).set_index("name")
+        # Format 1 did not count the sets for each parameter.
+        return table.drop(columns="sets") if self.tree.attrs["format_version"] == 1 else table
 
     @property
     def choices(self) -> pd.DataFrame | None:
         """For several candidates: how often data made by each (rows) chose each (columns)."""
-        return self.tree["choices"]["count"].to_pandas() if "choices" in self.tree.children else None
+        return self.tree["choices"].dataset["count"].to_pandas() if "choices" in self.tree.children else None
 
-    def _json(self) -> dict[str, Any]:
-        choices = None if self.choices is None else self.choices.to_dict("index")
-        own = {key: self._record[key] for key in ("sets", "calibrated", "unconverged")}
-        return super()._json() | own | {"parameters": self.summary().to_dict("index"), "choices": choices}
+    def _json(self) -> JsonObject:
+        record = self._record
+        return super()._json() | {
+            "sets": record.sets,
+            "calibrated": record.calibrated,
+            "unconverged": record.unconverged,
+            "parameters": self.summary().to_dict("index"),
+            "choices": None if self.choices is None else self.choices.to_dict("index"),
+        }

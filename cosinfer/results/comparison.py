@@ -1,52 +1,59 @@
 """The result of a comparison."""
 
-from typing import Any
+from functools import cached_property
+from pathlib import Path
 
 import pandas as pd
 
 from cosinfer.base.errors import InputError
 from cosinfer.base.text import to_csv
 from cosinfer.results.fit import Fit, Posterior
+from cosinfer.results.records import ComparisonRecord
+from cosinfer.results.result import JsonObject, as_frame
 
 
-class Comparison(Posterior):
+class Comparison(Posterior[ComparisonRecord]):
     """Candidates ranked by evidence. `summary` and `predict` give their model average."""
 
-    _kind = "comparison"
+    _kind, _command = "comparison", "compare"
+    _schema = ComparisonRecord
 
     @property
     def ranking(self) -> pd.DataFrame:
         """The candidates, best first. One whose evidence is unsound comes last, without a probability."""
-        return pd.DataFrame(self._record["candidates"]).drop(columns="node").set_index("label")
+        return as_frame(self._record.candidates).drop(columns="node").set_index("label")
 
     @property
     def fits(self) -> dict[str, Fit]:
         """Each candidate's own fit, in the order of the ranking."""
-        return {row["label"]: Fit(self.tree[row["node"]].copy()) for row in self._record["candidates"]}
+        return dict(self._fits)
 
-    def summary(self) -> pd.DataFrame:
-        """The model-averaged posterior. `weight` is the probability of the candidates that have each row."""
-        return super().summary() if self._record["summary"] else pd.DataFrame(index=pd.Index([], name="name"))
+    @cached_property
+    def _fits(self) -> dict[str, Fit]:
+        nodes = {node.path: node for node in self.tree.subtree}
+        return {row.label: Fit(nodes[f"/{row.node}"].copy()) for row in self._record.candidates}
 
     def _mixture(self) -> list[tuple[float, Fit]]:
-        rows, fits = self._record["candidates"], self.fits
-        if not rows[0]["sound"]:
+        rows = self._record.candidates
+        if not rows[0].sound:
             raise InputError(
                 "No candidate of this comparison has a sound evidence, so it has no average. Run it "
                 "with more --draws."
             )
-        return [(row["probability"], fits[row["label"]]) for row in rows if row["sound"]]
+        return [(row.probability, self._fits[row.label]) for row in rows if row.probability is not None]
 
-    def _json(self) -> dict[str, Any]:
+    def _json(self) -> JsonObject:
+        record = self._record
         rows = [
-            {key: value for key, value in row.items() if key != "node"} for row in self._record["candidates"]
+            {key: value for key, value in vars(row).items() if key != "node"} for row in record.candidates
         ]
         return {
             "candidates": rows,
-            "score": self._record["score"],
-            "prior_widths": self._record["prior_widths"],
-        } | super()._json()
+            "score": record.score,
+            "prior_widths": record.prior_widths,
+            **super()._json(),
+        }
 
-    def _write(self, folder: Any) -> None:
+    def _write(self, folder: Path) -> None:
         super()._write(folder)
         (folder / "ranking.csv").write_text(to_csv(self.ranking.reset_index()), encoding="utf-8")

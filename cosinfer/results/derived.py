@@ -1,17 +1,20 @@
 """A fitted model at typical conditions: its responses, and the quantities that follow from them."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from cosinfer.base.arrays import Draws, Floats, Numeric
+from cosinfer.data.vocabulary import columns
 from cosinfer.forward.definition import definition, sensor, sensors
-from cosinfer.forward.recipe import THIN, Recipe
-from cosinfer.forward.user_code import digest
+from cosinfer.observation.recipe import THIN, Recipe
+from cosinfer.observation.setup import Basis, Setup, plain_flux
 from cosinfer.physics.gases import PICO, ZERO_C, concentration
 from cosinfer.physics.sample import derive
-from cosinfer.posterior.evaluator import Values, evaluate
-from cosinfer.posterior.parameters import NOISE_NAMES, Draws
+from cosinfer.posterior.evaluator import evaluate
+from cosinfer.posterior.parameters import Parameter, Variable
+from cosinfer.results.records import TableRecord
 
 _SWEEP = 100
 DERIVED = {
@@ -27,7 +30,7 @@ DERIVED = {
 }
 
 
-@dataclass
+@dataclass(frozen=True)
 class Typical:
     """A steady soil with each driver at its median, and draws of a typical group's parameters."""
 
@@ -36,52 +39,48 @@ class Typical:
     draws: Draws
 
     @classmethod
-    def of(cls, table: dict[str, Any], draws: Draws) -> "Typical":
-        saved = table["recipe"]
-        model, fixed = definition(saved["model"]), dict(table["typical"])
-        code = digest(model, saved["options"], {*fixed, *draws})
-        recipe = Recipe(model.model, (), saved["setup"], saved["basis"], tuple(saved["formulas"]), code)
-        steady = (
-            {name: model.options[name].default for name in model.drivers["step"].when}
-            if "step" in fixed
-            else {}
-        )
+    def of(cls, table: TableRecord, parameters: Iterable[Parameter], flat: Draws) -> "Typical":
+        """From a fit's record of one table, its parameters and its flat draws."""
+        saved, fixed, model = table.recipe, dict(table.typical), definition(table.recipe.model)
+        intercepts = {p.name: p.intercept for p in parameters if p.kind == "parameter"}
+        draws = {
+            name: flat[intercepts[shown]] for name, shown in table.inferred.items() if shown in intercepts
+        }
         for quantity in ("temperature", "moisture"):
             if found := sensors(quantity, fixed):
                 fixed[quantity] = fixed[found[0][1]]
-        fixed = {
-            n: v for n, v in fixed.items() if n != "step" and (sensor(n) or ("porosity",))[0] == "porosity"
-        }
-        return cls(recipe.with_options(**saved["options"] | steady | {"sample_depths": None}), fixed, draws)
+        uniform = [
+            name for name in fixed if (sensor(name) or ["porosity"])[0] == "porosity" and name != "step"
+        ]
+        options = model.steady({name: str(saved.options[name]) for name in model.options})
+        recipe = Recipe.of(model, options, table.as_setup(), saved.basis, saved.formulas, {*uniform, *draws})
+        if saved.options.get("finite"):
+            recipe = recipe.with_options(finite=True)
+        return cls(recipe, {name: fixed[name] for name in uniform}, draws)
 
     def conditions(self) -> dict[str, float]:
         """Every input and all that follows from them, with inferred ones at their medians."""
         medians = {name: float(np.median(values)) for name, values in self.draws.items()}
-        return derive(self.fixed | medians, self.recipe.formulas)
+        return {
+            name: float(value) for name, value in derive(self.fixed | medians, self.recipe.formulas).items()
+        }
 
     def at(
-        self, varied: Values, wanted: tuple[str, ...], setup: str | None = None, basis: str | None = None
-    ) -> Values:
+        self,
+        varied: Mapping[str, Numeric],
+        wanted: tuple[str, ...],
+        setup: Setup | None = None,
+        basis: Basis | None = None,
+    ) -> Draws:
         """Outputs (draws, points) with some inputs varied."""
         recipe = replace(self.recipe, setup=setup or self.recipe.setup, basis=basis or self.recipe.basis)
-        draws = {name: values for name, values in self.draws.items() if name not in varied}
-        return evaluate(recipe, self.fixed | varied, draws, max(map(np.size, varied.values())), wanted=wanted)
+        of_setup = self.recipe.setup.parameters if recipe.setup != self.recipe.setup else ()
+        draws = {name: values for name, values in self.draws.items() if name not in (*varied, *of_setup)}
+        points = max(np.size(value) for value in varied.values())
+        return evaluate(recipe, {**self.fixed, **varied}, draws, points, wanted=wanted)
 
 
-def typical_of(table: dict[str, Any], unknowns: Any, flat: Draws) -> Typical:
-    """From a fit's record of one table, its unknowns and its flat draws."""
-    by_name = {unknown.name: unknown for unknown in unknowns}
-    return Typical.of(
-        table,
-        {
-            own: flat[by_name[name].typical]
-            for own, name in table["unknowns"].items()
-            if own not in NOISE_NAMES
-        },
-    )
-
-
-def _peak(grid: Any, values: Any) -> Any:
+def _peak(grid: Floats, values: Floats) -> Floats | None:
     """Where each draw's curve peaks, by a parabola through its top; None if mostly at an end."""
     top = values.argmax(axis=1)
     if np.mean((top == 0) | (top == len(grid) - 1)) > 0.5:
@@ -89,7 +88,8 @@ def _peak(grid: Any, values: Any) -> Any:
     middle = np.clip(top, 1, len(grid) - 2)
     left, centre, right = (values[np.arange(len(values)), middle + step] for step in (-1, 0, 1))
     shift = np.clip((left - right) / (2 * np.minimum(left - 2 * centre + right, -1e-300)), -1, 1)
-    return np.where(top == middle, grid[middle] + shift * (grid[1] - grid[0]), grid[top])
+    peaks: Floats = np.where(top == middle, grid[middle] + shift * (grid[1] - grid[0]), grid[top])
+    return peaks
 
 
 def derived_quantities(typical: Typical) -> Draws:
@@ -99,22 +99,17 @@ def derived_quantities(typical: Typical) -> Draws:
     sweeps = {}
     if model.surface == "soil":
         sweeps["temperature"] = np.linspace(-5, 55, _SWEEP)
-        sweeps |= (
-            {water: np.linspace(0, base.get("porosity", 0.5) if water == "moisture" else 0.5, _SWEEP)}
-            if water
-            else {}
-        )
+        if water:
+            sweeps[water] = np.linspace(0, base.get("porosity", 0.5) if water == "moisture" else 0.5, _SWEEP)
     # Points 0 to 2: the sample as it is, a thin layer of it, and a deep one. Then each sweep.
-    varied: dict[str, Any] = {
-        name: np.full(3 + _SWEEP * len(sweeps), base[name]) for name in {"temperature", *sweeps}
-    }
+    varied = {name: np.full(3 + _SWEEP * len(sweeps), base[name]) for name in {"temperature", *sweeps}}
     for number, (name, grid) in enumerate(sweeps.items()):
         varied[name][3 + number * _SWEEP :][:_SWEEP] = grid
     if slab := "depth" in model.drivers and ("depth" in base or basis == "mixed"):
         varied["depth"] = np.full(len(varied["temperature"]), THIN if basis == "mixed" else base["depth"])
         varied["depth"][1:3] = THIN, 1e3
-    varied |= {"soil_mass": 1.0} if basis == "mass" else {}
-    out = typical.at(varied, ("deposition_velocity", "production"), "flux", "area")
+    amount = {"soil_mass": 1.0} if basis == "mass" else {}
+    out = typical.at({**varied, **amount}, ("deposition_velocity", "production"), plain_flux(), "area")
     velocity, made = out["deposition_velocity"], out["production"][:, 0]
     per_ppt = velocity[:, 0] * concentration(1 / PICO, base["temperature"] + ZERO_C, base["pressure"])
     found = {
@@ -135,7 +130,22 @@ def derived_quantities(typical: Typical) -> Draws:
         elif slab and "litter_depth" not in base:  # √(κD) / κ
             found["penetration_depth"] = velocity[:, 2] / (velocity[:, 1] / THIN)
     return {
-        name: found[name]
+        name: values
         for name in DERIVED
-        if found.get(name) is not None and np.isfinite(found[name]).all()
+        if (values := found.get(name)) is not None and np.isfinite(values).all()
     }
+
+
+def derived_variables(derived: Draws) -> list[Variable]:
+    variables = []
+    for name, values in derived.items():
+        unit, about = DERIVED[name]
+        if name.startswith("optimum") and np.std(values) < 0.01 * abs(np.mean(values)):
+            about = "where the deposition velocity peaks; set by the model's form more than by the data"
+        variables.append(Variable(name, "derived", unit, about))
+    return variables
+
+
+def output_heading(name: str, ending: str = "") -> str:
+    """The header of one of a model's outputs, or of a statistic of it."""
+    return f"{name}{ending} [{DERIVED[name][0] if name in DERIVED else columns()[name].unit}]"

@@ -1,102 +1,141 @@
 """The result of a fit."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from cosinfer.base.errors import warn
-from cosinfer.posterior.parameters import Draws, Unknown
-from cosinfer.results.result import Result
+from cosinfer.base.arrays import Draws, Floats, Ints
+from cosinfer.base.errors import refusal_with_warnings, warn
+from cosinfer.base.findings import CHECKED_AREAS, Finding, texts
+from cosinfer.posterior.parameters import Parameter
+from cosinfer.posterior.settings import Settings
+from cosinfer.posterior.tables import Source
+from cosinfer.results.records import ComparisonRecord, FitRecord
+from cosinfer.results.result import JsonObject, Result, as_frame
+
+P = TypeVar("P", bound=FitRecord | ComparisonRecord, covariant=True)
 
 
-def allot(weights: Any, total: int) -> Any:
+def allot(weights: Sequence[float] | Floats, total: int) -> Ints:
     """Whole numbers in proportion to `weights` that add up to `total`."""
-    return np.diff(np.round(np.cumsum(weights) / np.sum(weights) * total).astype(int), prepend=0)
+    ends: Ints = np.round(np.cumsum(weights) / np.sum(weights) * total).astype(int)
+    return np.diff(ends, prepend=0)
 
 
-def spaced(available: int, n: int) -> Any:
+def spaced(available: int, n: int) -> Ints:
     """`n` indices spread evenly over `available`, repeating if they must."""
     return np.arange(n) * available // max(n, 1)
 
 
-def label_column(settings: dict[str, Any], dimension: str) -> str:
-    keys = ("group",) if dimension == "group" else ("series", "group")
-    entries = [settings | table for table in settings.get("table") or [{}]]
-    headers = [next((entry[key] for key in keys if entry.get(key)), dimension) for entry in entries]
-    return "+".join(dict.fromkeys(headers))
-
-
-class Posterior(Result):
+class Posterior(Result[P]):
     """What can make predictions: a fit, or a comparison through its model average."""
 
     def _mixture(self) -> list[tuple[float, "Fit"]]:
         """The fits behind it, with their probabilities."""
         raise NotImplementedError
 
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter and derived quantity, as in `summary.csv`.
+
+        For a comparison it is the model average, and `weight` is the probability of the candidates that
+        have the row.
+        """
+        rows = self._record.summary
+        return as_frame(rows).set_index("name") if rows else pd.DataFrame(index=pd.Index([], name="name"))
+
     def predict(
-        self, drivers: Any, *, group: str | None = None, seed: int = 0, **settings: Any
+        self,
+        drivers: Source,
+        *,
+        group: str | None = None,
+        table: str | None = None,
+        seed: int = 0,
+        **settings: object,
     ) -> pd.DataFrame:
         """Flux, deposition velocity, gross uptake and production for new drivers, with 90 % intervals.
 
-        `flux` is the posterior mean. `flux_mean_q05` and `flux_mean_q95` bound that mean;
-        `flux_observation_q05` and `flux_observation_q95` bound a new measurement, noise included.
-        Each row takes its group from the column that the fit used, or all take `group`; one that
-        was not fitted is a new group. Other keywords are those of `read`.
+        Args:
+            drivers: A path, a data set's name, a DataFrame, or a table from `read`. It is read as the
+                fit's table was.
+            group: The fitted group that all rows belong to, or "new". By default each row takes its group
+                from the column that the fit used, and one that was not fitted is a new group.
+            table: For a joint fit, the table whose fixed values and noise apply.
+            seed: Of the random numbers for new groups and new observations.
+            **settings: The keywords of `read`, and `wet_rows` as in `fit`.
+
+        Returns:
+            The drivers, and for each output its posterior mean. `flux_mean_q05` and `flux_mean_q95` bound
+                that mean; `flux_observation_q05` and `flux_observation_q95` bound a new measurement, noise
+                included. What was assumed is in `attrs["notes"]`.
         """
         from cosinfer.workflows.prediction.predict import predict
 
-        frame, warnings = predict(self._mixture(), drivers, group, seed, settings)
-        warn(warnings)
+        with refusal_with_warnings():
+            frame, findings = predict(self, drivers, settings, group=group, table=table, seed=seed)
+        warn(texts(findings))
         return frame
 
-    def _json(self) -> dict[str, Any]:
-        rows: dict[str, dict[str, Any]] = {"parameters": {}, "derived": {}}
-        for row in self._record["summary"]:
-            rows["derived" if row["kind"] == "derived" else "parameters"][row["name"]] = {
-                k: v for k, v in row.items() if k != "name"
-            }
-        return super()._json() | {key: self._record[key] for key in ("rows_used", "divergences")} | rows
+    def _json(self) -> JsonObject:
+        record, rows = self._record, {"parameters": JsonObject(), "derived": JsonObject()}
+        for row in record.summary:
+            columns = {key: value for key, value in vars(row).items() if key != "name"}
+            rows["derived" if row.kind == "derived" else "parameters"][row.name] = columns
+        return {**super()._json(), "rows_used": record.rows_used, "divergences": record.divergences, **rows}
 
 
-class Fit(Posterior):
+def _as_line(check: Finding) -> Mapping[str, object]:
+    return {
+        "name": check.subject,
+        "kind": check.area,
+        "passed": check.passed,
+        "detail": check.text,
+        "code": check.code,
+    }
+
+
+class Fit(Posterior[FitRecord]):
     """A posterior with its checks. `tree` follows ArviZ's schema."""
 
-    _kind = "fit"
+    _kind = _command = "fit"
+    _schema = FitRecord
 
     @property
     def checks(self) -> pd.DataFrame:
         """Every check of the sampler, the model and the information in the data."""
-        return pd.DataFrame(self._record["checks"]).set_index("name")
+        return pd.DataFrame(map(_as_line, self._checks)).set_index("name")
 
     @property
-    def _unknowns(self) -> dict[str, Unknown]:
-        return {record["name"]: Unknown.from_record(record) for record in self._record["unknowns"]}
+    def _checks(self) -> list[Finding]:
+        return [finding for finding in self._record.findings if finding.area in CHECKED_AREAS]
 
-    def _label_column(self, dimension: str) -> str:
-        """The header that the labels of the groups, or of some series, come from."""
-        return label_column(self._record["settings"], dimension)
+    @property
+    def _parameters(self) -> dict[str, Parameter]:
+        return {parameter.name: parameter for parameter in self._record.parameters}
+
+    @cached_property
+    def _settings(self) -> Settings:
+        return Settings.model_validate(self._record.settings)
 
     def _draws(self, n: int | None = None) -> Draws:
         """Flat posterior draws: all, or `n` spread over the chains."""
-        posterior = self.tree["posterior"]
-        flat = {
-            str(name): own.to_numpy().reshape(-1, *own.shape[2:]) for name, own in posterior.data_vars.items()
-        }
+        variables = self.tree["posterior"].data_vars.items()
+        flat = {str(name): values.to_numpy().reshape(-1, *values.shape[2:]) for name, values in variables}
         return flat if n is None else {name: values[spaced(len(values), n)] for name, values in flat.items()}
 
     def _mixture(self) -> list[tuple[float, "Fit"]]:
         return [(1.0, self)]
 
-    def _json(self) -> dict[str, Any]:
-        record = self._record
-        tables = [
-            {key: table[key] for key in ("name", "setup", "noise", "rows_used", "left_out", "notes", "means")}
-            for table in record["tables"]
-        ]
-        about = {
-            "model": record["model"],
-            "tortuosity": record["options"].get("tortuosity"),
-            "noise": tables[0]["noise"],
+    def _json(self) -> JsonObject:
+        record, shown = self._record, ("name", "setup", "noise", "rows_used", "left_out", "notes", "means")
+        return {
+            "model": record.model,
+            "tortuosity": record.options.get("tortuosity"),
+            "noise": record.tables[0].noise,
+            **super()._json(),
+            "checks": list(map(_as_line, self._checks)),
+            "tables": [{key: table[key] for key in shown} for table in map(asdict, record.tables)],
         }
-        return about | super()._json() | {"checks": record["checks"], "tables": tables}

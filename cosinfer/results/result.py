@@ -1,116 +1,103 @@
-"""What all saved results share: one NetCDF file, its format version, and safe saving and loading.
-
-A result is an xarray DataTree, and a JSON record in one of its attributes. Loading runs nothing.
-"""
+"""What all results share: an xarray DataTree with a JSON record in one attribute, and safe saving."""
 
 import json
-import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 
 from cosinfer.base import VERSION
+from cosinfer.base.findings import texts
 from cosinfer.base.output import RESULT, staged
 from cosinfer.base.text import to_csv
+from cosinfer.posterior.model_file import as_model_file
+from cosinfer.results.migrations import FORMAT_VERSION, migrate
+from cosinfer.results.records import Record
 
 if TYPE_CHECKING:
     import xarray as xr
+    from _typeshed import DataclassInstance
 
-FORMAT_VERSION = 1
+R = TypeVar("R", bound=Record, covariant=True)
+JsonObject: TypeAlias = dict[str, object]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def statistics(values: Any) -> dict[str, float]:
-    low, median, high = np.quantile(values, [0.05, 0.5, 0.95])
-    sd = np.std(values, ddof=1) if np.ptp(values) > 0 else 0.0
-    return {
-        "mean": float(np.mean(values)),
-        "sd": float(sd),
-        "q05": float(low),
-        "q50": float(median),
-        "q95": float(high),
-    }
+def as_frame(rows: Sequence["DataclassInstance"]) -> pd.DataFrame:
+    return pd.DataFrame([vars(row) for row in rows])
 
 
-def _relative(data: Any, folder: Path) -> Any:
-    """A data path as seen from the model file, so that the two can move together."""
-    if isinstance(data, list):
-        return [_relative(entry, folder) for entry in data]
-    try:
-        return Path(os.path.relpath(data, folder.resolve())).as_posix() if os.path.isabs(data) else data
-    except ValueError:  # on another drive
-        return data
+class Result(Generic[R]):
+    """A fit, a comparison, a budget or a calibration.
 
-
-class Result:
-    """A fit, a comparison, a budget or a calibration."""
+    Attributes:
+        tree: Everything that is saved, as an xarray `DataTree`.
+    """
 
     _kind: ClassVar[str]
+    _command: ClassVar[str]  # that makes it
+    _schema: ClassVar[type[Record]]
 
     def __init__(self, tree: "xr.DataTree") -> None:
-        self.tree: Any = tree
-        self._record: dict[str, Any] = json.loads(tree.attrs["record"])
+        saved = migrate(self._kind, json.loads(tree.attrs["record"]), int(tree.attrs["format_version"]))
+        self.tree = tree
+        self._record: R = self._adapter().validate_python(saved)
 
     @classmethod
-    def _build(cls, groups: dict[str, Any], record: dict[str, Any]) -> Any:
+    @cache
+    def _adapter(cls) -> TypeAdapter[R]:
+        return TypeAdapter(cast(type[R], cls._schema))
+
+    @classmethod
+    def _build(cls, groups: Mapping[str, "xr.Dataset | xr.DataTree"], record: Record) -> Self:
         import xarray as xr
 
-        tree = xr.DataTree.from_dict(groups)
-        text = json.dumps(record, default=_plain)
+        tree = xr.DataTree.from_dict(dict(groups))
         tree.attrs |= {
             "format_version": FORMAT_VERSION,
             "kind": cls._kind,
             "cosinfer_version": VERSION,
-            "record": text,
+            "record": json.dumps(asdict(record), default=_plain),
         }
         return cls(tree)
 
     @property
     def verdict(self) -> str:
         """Whether to trust the result, in plain words."""
-        return self._record["verdict"]
+        return self._record.verdict
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._record["warnings"])
+        """All that you should know before you use it."""
+        return texts(self._record.findings)
 
     @property
     def converged(self) -> bool:
         """Whether the sampler's diagnostics passed in every fit behind this result."""
-        return self._record["converged"]
+        return self._record.converged
 
     def summary(self) -> pd.DataFrame:
         """The result's main table, as in `summary.csv`."""
-        frame = pd.DataFrame(self._record["summary"])
-        return frame.set_index(frame.columns[0])
+        raise NotImplementedError
 
-    def _json(self) -> dict[str, Any]:
-        return {key: self._record[key] for key in ("verdict", "converged", "simulated", "warnings")}
-
-    def _model_file(self, folder: Path) -> str:
-        import tomli_w
-
-        settings = json.loads(json.dumps(self._record["settings"]))
-        nested = [settings.get(key) for key in ("table", "candidate") if isinstance(settings.get(key), list)]
-        for entry in (settings, *(entry for entries in nested for entry in entries)):
-            if "data" in entry:
-                entry["data"] = _relative(entry["data"], folder)
-        for key in {"fit"} & set(settings):
-            settings[key] = [
-                f"{name}{mark}{_relative(path, folder)}"
-                for name, mark, path in (e.rpartition("=") for e in settings[key])
-            ]
-        command = {"comparison": "compare", "calibration": "calibrate"}.get(self._kind, self._kind)
-        data = "" if "data" in settings or nested else "DATA "
-        return (
-            f"# Repeat this run with: cosinfer {command} {data}--model model.toml -o "
-            f"FOLDER\n\n{tomli_w.dumps(settings)}"
-        )
+    def _json(self) -> JsonObject:
+        """What `--json` prints."""
+        record = self._record
+        return {
+            "verdict": record.verdict,
+            "converged": record.converged,
+            "simulated": record.simulated,
+            "warnings": self.warnings,
+            "findings": [asdict(finding) for finding in record.findings if not finding.passed],
+        }
 
     def _write(self, folder: Path) -> None:
         (folder / "summary.csv").write_text(to_csv(self.summary().reset_index()), encoding="utf-8")
@@ -118,14 +105,18 @@ class Result:
     def save(self, folder: str | Path, *, force: bool = False, report: bool = True) -> None:
         """Write `result.nc`, `summary.csv`, `model.toml` and `report.html`, all of them or none.
 
-        A result that is already there is replaced only with `force`. If this one failed its
-        diagnostics, the old one is kept in `previous/`.
+        Args:
+            folder: Where to write them. It is made if it is not there.
+            force: Replace a result that is there already. If this one failed its diagnostics, the old
+                one is kept in `previous/`.
+            report: Whether to write `report.html`, which takes a few seconds.
         """
         folder = Path(folder)
         with staged(folder, force, keep_previous=not self.converged) as draft:
             # From memory: HDF5 can crash the process when a disk fills up beneath it.
             (draft / RESULT).write_bytes(self.tree.to_netcdf(engine="h5netcdf"))
-            (draft / "model.toml").write_text(self._model_file(folder), encoding="utf-8")
+            text = as_model_file(self._record.settings, self._command, folder)
+            (draft / "model.toml").write_text(text, encoding="utf-8")
             self._write(draft)
             if report:
                 from cosinfer.report.page import render

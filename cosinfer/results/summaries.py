@@ -1,80 +1,75 @@
-"""A posterior's variables, and their table."""
+"""A posterior's variables as labelled arrays, and as a table."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cosinfer.posterior.links import link_of
-from cosinfer.posterior.parameters import Draws, Unknown
-from cosinfer.results.result import statistics
-from cosinfer.sampling.diagnostics import mixing
+from cosinfer.base.arrays import Draws
+from cosinfer.checks.identifiability import Learnt
+from cosinfer.posterior.parameters import Parameter, Variable, priors_of
+from cosinfer.results.records import FitRow, statistics
+from cosinfer.sampling.diagnostics import Mixing, mixing
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
-
-
-def population(unknowns: list[Unknown], draws: Draws, rng: np.random.Generator) -> Draws:
-    """For each pooled unknown, the population's mean and the value in a new group."""
-    found = {}
-    for unknown in unknowns:
-        if unknown.spread:
-            found[f"{unknown.name}_mean"] = unknown.in_groups(draws, _NODES) @ _WEIGHTS / _WEIGHTS.sum()
-            found[f"{unknown.name}_new"] = unknown.in_groups(
-                draws, rng.standard_normal((*draws[unknown.typical].shape, 1))
-            )[..., 0]
-    return found
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def variables(unknowns: list[Unknown]) -> dict[str, dict[str, Any]]:
-    """Each posterior variable's kind, unit, meaning, prior and labels, in the order to show them."""
-    found = {}
-    for unknown in unknowns:
-        own = {
-            "kind": unknown.kind,
-            "unit": unknown.unit,
-            "about": unknown.about,
-            "prior": "",
-            "labels": (),
-            "dimension": "",
-        }
-        labelled = {"labels": unknown.labels, "dimension": unknown.dimension}
-        if not unknown.spread:
-            found[unknown.name] = own | labelled | {"prior": str(unknown.prior)}
-            continue
-        scale = {"identity": "value", "logit": "logit"}.get(link_of(*unknown.scale_bounds), "logarithm")
-        spread = {
-            "about": f"sd of its {scale} between groups",
-            "unit": unknown.unit if scale == "value" else "1",
-        }
-        found[unknown.typical] = own | {
-            "about": f"{unknown.about}: median of the population",
-            "prior": str(unknown.prior),
-        }
-        found[f"{unknown.name}_mean"] = own | {"about": "mean of the population"}
-        found[f"{unknown.name}_spread"] = own | spread | {"prior": str(unknown.spread)}
-        found[f"{unknown.name}_new"] = own | {"about": "prediction for a new group"}
-        found[unknown.name] = own | labelled | {"kind": "group", "about": ""}
-    return found
+def variables_of(parameters: Iterable[Parameter]) -> list[Variable]:
+    return [variable for parameter in parameters for variable in parameter.variables()]
+
+
+def dataset(draws: Draws, variables: Iterable[Variable]) -> "xr.Dataset":
+    """Those of the variables that are among the draws (chain, draw, …), with their units and labels."""
+    import xarray as xr
+
+    arrays, coordinates = {}, dict[str, object]()
+    for variable in variables:
+        if (values := draws.get(variable.name)) is not None:
+            labelled = {variable.dimension: np.array(variable.labels, object)} if variable.labels else {}
+            attributes = {"units": variable.unit} | ({"long_name": variable.about} if variable.about else {})
+            arrays[variable.name] = ("chain", "draw", *labelled), values, attributes
+            coordinates |= labelled | {
+                "chain": np.arange(values.shape[0]),
+                "draw": np.arange(values.shape[1]),
+            }
+    return xr.Dataset(arrays, coordinates)
+
+
+def log_prior_group(parameters: list[Parameter], draws: Draws) -> "xr.Dataset":
+    """The log density of each stated prior in every draw, which ArviZ's power scaling needs."""
+    densities = {name: prior.log_density(draws[name]) for name, prior in priors_of(parameters).items()}
+    return dataset(densities, [replace(v, unit="1", about="") for v in variables_of(parameters)])
 
 
 def summarise(
-    described: dict[str, dict[str, Any]], draws: Draws, known: dict[str, dict[str, Any]]
-) -> list[dict[str, Any]]:
-    """A row for each element of `draws` (chain, draw, ...). `known` has columns computed already."""
+    variables: Iterable[Variable], draws: Draws, mixed: Mapping[str, Mixing], learnt: Mapping[str, Learnt]
+) -> list[FitRow]:
+    """A row for each element of `draws` (chain, draw, …). `mixed` has the diagnostics computed already."""
     rows = []
-    for name, about in described.items():
+    for variable in variables:
+        name, unknown = variable.name, np.full(len(variable.labels) or 1, np.nan)
         values = draws[name].reshape(*draws[name].shape[:2], -1)
-        extra = known.get(name, {})
-        extra = extra if "r_hat" in extra else mixing(draws[name]) | extra
-        for number, label in enumerate(about.get("labels") or [None]):
-            columns = {
-                key: float(np.ravel(extra[key])[number]) if key in extra else np.nan
-                for key in ("ess_bulk", "ess_tail", "r_hat", "narrowed", "prior_sensitivity")
-            }
-            head = {"name": name if label is None else f"{name}[{label}]", "unit": about["unit"]}
+        if variable.kind == "derived":  # these mix as their parameters do
+            diagnostics = Mixing(unknown, unknown, unknown)
+        else:
+            diagnostics = mixed.get(name) or mixing(draws[name])
+        narrowed, sensitivity = learnt.get(name, Learnt(unknown, unknown))
+        for number, shown in enumerate([f"{name}[{label}]" for label in variable.labels] or [name]):
             rows.append(
-                head
-                | statistics(values[..., number])
-                | columns
-                | {key: about.get(key, "") for key in ("prior", "kind", "about")}
+                FitRow(
+                    name=shown,
+                    unit=variable.unit,
+                    **statistics(values[..., number]),
+                    ess_bulk=diagnostics.ess_bulk[number],
+                    ess_tail=diagnostics.ess_tail[number],
+                    r_hat=diagnostics.r_hat[number],
+                    narrowed=narrowed[number],
+                    prior_sensitivity=sensitivity[number],
+                    prior=str(variable.prior or ""),
+                    kind=variable.kind,
+                    about=variable.about,
+                )
             )
     return rows

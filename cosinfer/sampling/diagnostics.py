@@ -1,23 +1,26 @@
-"""Whether the chains can be trusted, in numbers and in words."""
+"""Whether the chains can be trusted, in numbers."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from cosinfer.base.errors import count
+from cosinfer.base.arrays import Draws, Floats
 
 MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.005
 DEEPEST = 10
 
 
-def check(name: str, passed: Any, detail: str, kind: str = "model") -> dict[str, Any]:
-    """One line of a fit's checklist. `kind` is "sampler", "model" or "information"."""
-    return {"name": name, "kind": kind, "passed": bool(passed), "detail": detail}
+class Mixing(NamedTuple):
+    """For each element of a variable."""
+
+    r_hat: Floats
+    ess_bulk: Floats
+    ess_tail: Floats
 
 
-def mixing(values: Any) -> dict[str, Any]:
-    """R-hat and the bulk and tail ESS of an array shaped (chain, draw, ...)."""
+def mixing(values: Floats) -> Mixing:
+    """Of an array shaped (chain, draw, …)."""
     from arviz_stats.base import array_stats
 
     if len(values) == 1:  # R-hat needs two chains, so a single one is set against itself
@@ -25,14 +28,14 @@ def mixing(values: Any) -> dict[str, Any]:
         values = values[0, : 2 * half].reshape(2, half, *values.shape[2:])
     axes = {"chain_axis": 0, "draw_axis": 1}
     with np.errstate(all="ignore"):
-        return {
-            "r_hat": array_stats.rhat(values, **axes),
-            "ess_bulk": array_stats.ess(values, method="bulk", **axes),
-            "ess_tail": array_stats.ess(values, method="tail", prob=(0.05, 0.95), **axes),
-        }
+        return Mixing(
+            np.ravel(array_stats.rhat(values, **axes)),
+            np.ravel(array_stats.ess(values, method="bulk", **axes)),
+            np.ravel(array_stats.ess(values, method="tail", prob=(0.05, 0.95), **axes)),
+        )
 
 
-def smoothed_weights(log_likelihood: Any, efficiency: float = 1.0) -> tuple[Any, float]:
+def smoothed_weights(log_likelihood: Floats, efficiency: float = 1.0) -> tuple[Floats, float]:
     """PSIS log weights for leaving one term out, and their Pareto k: infinite if a chain is stuck."""
     from arviz_stats.base import array_stats
     from scipy.special import log_softmax
@@ -45,90 +48,41 @@ def smoothed_weights(log_likelihood: Any, efficiency: float = 1.0) -> tuple[Any,
     return weights, float(tail)
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Diagnostics:
-    by_name: dict[str, dict[str, Any]]
+    by_name: dict[str, Mixing]
+    total: int  # draws
     divergences: int
-    deepest: int  # transitions that the tree's depth cut short
-    limited: int  # those, and the ones that a quick run's lower limit ended
-    total: int
+    limited: int  # draws whose tree reached the limit that was in force
+    deepest: int  # those for which that was `DEEPEST`
     modes: int
 
-    def _worst(self, statistic: str, sign: float) -> tuple[float, str]:
-        """The largest of sign × the statistic; NaN, as from a stuck chain, is the worst of all."""
+    def worst(self, statistic: str) -> tuple[float, str]:
+        """The worst value of one of `Mixing`'s, and its variable. A stuck chain's NaN is the worst."""
+        sign = 1 if statistic == "r_hat" else -1
         worst = {
-            n: np.nan_to_num(sign * np.asarray(own[statistic]), nan=np.inf, posinf=np.inf).max()
-            for n, own in self.by_name.items()
+            name: np.nan_to_num(sign * getattr(found, statistic), nan=np.inf, posinf=np.inf).max()
+            for name, found in self.by_name.items()
         }
         name = max(worst, key=worst.__getitem__)
         return sign * float(worst[name]), name
 
     @property
+    def too_divergent(self) -> bool:
+        return self.divergences > MAX_DIVERGENT * self.total
+
+    @property
     def converged(self) -> bool:
-        ess = min(self._worst("ess_bulk", -1)[0], self._worst("ess_tail", -1)[0])
-        return (
-            self._worst("r_hat", 1)[0] <= MAX_R_HAT
-            and ess >= MIN_ESS
-            and self.divergences <= MAX_DIVERGENT * self.total
-        )
-
-    def checks(self) -> list[dict[str, Any]]:
-        r_hat, unmixed = self._worst("r_hat", 1)
-        pin = "Fix a weakly known parameter with --set, or narrow its prior."
-        lines = [
-            check(
-                "R-hat",
-                r_hat <= MAX_R_HAT,
-                f"The chains agree (R-hat at most {r_hat:.3f})."
-                if r_hat <= MAX_R_HAT
-                else f"The chains disagree about {unmixed} (R-hat {r_hat:.3f}, above {MAX_R_HAT}). Raise "
-                f"--draws. If it stays: {pin}",
-                "sampler",
-            )
-        ]
-        for part in ("bulk", "tail"):
-            ess, name = self._worst(f"ess_{part}", -1)
-            detail = (
-                f"{name} has the fewest effective draws for its "
-                f"{'centre' if part == 'bulk' else 'interval'}: {max(ess, 0):,.0f}"
-            )
-            lines.append(
-                check(
-                    f"{part} ESS",
-                    ess >= MIN_ESS,
-                    detail + ("." if ess >= MIN_ESS else f", under {MIN_ESS}. Raise --draws."),
-                    "sampler",
-                )
-            )
-        detail = f"{count(self.divergences, 'draw')} of {self.total:,} diverged"
-        if self.divergences > MAX_DIVERGENT * self.total:
-            detail += f", so part of the posterior was missed. {pin}"
-        else:
-            detail += ", too few to move the intervals much." if self.divergences else "."
-        lines.append(check("divergences", not self.divergences, detail, "sampler"))
-        shallow = self.deepest <= 0.01 * self.total
-        detail = f"{count(self.limited, 'draw')} of {self.total:,} reached the limit on tree depth."
-        if not shallow:
-            detail += f" That costs time. {pin}"
-        elif self.limited > self.deepest:
-            detail += " A quick run keeps that limit low on purpose, and it biases nothing."
-        lines.append(check("tree depth", shallow, detail, "sampler"))
-        if self.modes > 1:
-            detail = (
-                f"{self.modes} distinct sets of parameters fit about equally well. Look at the pairs plot; "
-                "a prior can rule one out."
-            )
-            lines.append(check("one mode", False, detail, "sampler"))
-        return lines
+        ess = min(self.worst("ess_bulk")[0], self.worst("ess_tail")[0])
+        return self.worst("r_hat")[0] <= MAX_R_HAT and ess >= MIN_ESS and not self.too_divergent
 
 
-def diagnose(draws: dict[str, Any], statistics: dict[str, Any], modes: int) -> Diagnostics:
-    diverging, deepest = statistics["diverging"], int((statistics["tree_depth"] >= DEEPEST).sum())
+def diagnose(draws: Draws, statistics: Draws, modes: int) -> Diagnostics:
     return Diagnostics(
-        {name: mixing(values) for name, values in draws.items()},
-        int(diverging.sum()),
-        deepest,
-        int(statistics["reached_max_treedepth"].sum()),
-        diverging.size,
-        modes,
+        by_name={name: mixing(values) for name, values in draws.items()},
+        total=statistics["diverging"].size,
+        divergences=int(statistics["diverging"].sum()),
+        limited=int(statistics["reached_max_treedepth"].sum()),
+        deepest=int((statistics["tree_depth"] >= DEEPEST).sum()),
+        modes=modes,
     )

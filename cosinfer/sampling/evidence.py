@@ -1,32 +1,37 @@
 """The log evidence, by bridge sampling from the NUTS draws and, apart from them, by importance sampling."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
+from cosinfer.base.arrays import Floats
 from cosinfer.sampling.diagnostics import smoothed_weights
-
-LogDensity = Callable[[Any], Any]
+from cosinfer.sampling.sample import LogDensity, Sample
 
 _LOOSEST = 0.5  # a standard error above this is no estimate
 _PROPOSALS = 4000
 _TAILS = 5  # degrees of freedom of the importance sampler's proposal
 
 
-def _log_mean(log_values: Any) -> float:
+class Evidence(NamedTuple):
+    log: float
+    error: float  # its standard error
+    reliable: bool
+
+
+def _log_mean(log_values: Floats) -> float:
     return float(logsumexp(log_values) - np.log(np.size(log_values)))
 
 
-def _effective(values: Any) -> float:
+def _effective(values: Floats) -> float:
     """The number of independent draws that (chain, draw) values are worth for their mean."""
     from arviz_stats.base import array_stats
 
     return float(np.nan_to_num(array_stats.ess(values, method="mean"), nan=1.0))
 
 
-def bridge(log_density: LogDensity, points: Any, at_points: Any, rng: np.random.Generator) -> dict[str, Any]:
+def bridge(log_density: LogDensity, points: Floats, at_points: Floats, rng: np.random.Generator) -> Evidence:
     """Meng and Wong's (1996) optimal bridge between the posterior and a normal proposal.
 
     The first half of each chain in `points` (chain, draw, coordinate) fits the proposal, and the
@@ -58,10 +63,14 @@ def bridge(log_density: LogDensity, points: Any, at_points: Any, rng: np.random.
             top.var() / top.mean() ** 2 / top.size + bottom.var() / bottom.mean() ** 2 / _effective(bottom)
         )
     )
-    return {"log_evidence": estimate, "log_evidence_se": error, "settled": bool(settled and error < _LOOSEST)}
+    return Evidence(estimate, error, bool(settled and error < _LOOSEST))
 
 
-def importance(log_density: LogDensity, centre: Any, factor: Any, rng: np.random.Generator) -> dict[str, Any]:
+def bridged(sample: Sample, rng: np.random.Generator) -> Evidence:
+    return bridge(sample.log_posterior, sample.points, sample.statistics["lp"], rng)
+
+
+def importance(log_density: LogDensity, centre: Floats, factor: Floats, rng: np.random.Generator) -> Evidence:
     """A Student-t proposal that starts at the Laplace approximation and adapts to its own weights.
 
     It uses no NUTS draw, so it can show a fault of the chains that bridge sampling would share.
@@ -87,14 +96,10 @@ def importance(log_density: LogDensity, centre: Any, factor: Any, rng: np.random
             factor = factor @ np.linalg.cholesky(trust * 1.1 * covariance + (1 - trust) * np.eye(size))
     tail = smoothed_weights(-np.maximum(ratios - ratios.max(), -700))[1]
     error = float(np.sqrt(max((weights**2).sum() - 1 / n, 0)))
-    return {
-        "check_log_evidence": _log_mean(ratios),
-        "check_se": error,
-        "check_reliable": bool(tail < 0.7 and error < 0.2),
-    }
+    return Evidence(_log_mean(ratios), error, bool(tail < 0.7 and error < 0.2))
 
 
-def reweighted(log_ratio: Any) -> float | None:
+def reweighted(log_ratio: Floats) -> float | None:
     """The change of log evidence under another prior, from its log ratio to ours at each draw.
 
     None if a few draws carry the weight, as when the posterior is mostly a prior that is widened.

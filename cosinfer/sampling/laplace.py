@@ -1,55 +1,53 @@
-"""The posterior's mode and its curvature, from which the chains start and take their scales."""
+"""The posterior's modes and their curvature, from which the chains start and take their scales."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosinfer.base.arrays import Floats
 from cosinfer.base.errors import InputError
-from cosinfer.posterior import coordinates
-from cosinfer.posterior.density import Density
+from cosinfer.posterior.coordinates import retune
+from cosinfer.posterior.density import Density, Gradient
 
 _STARTS = 6
 _RIVAL_SHARE = 0.01  # of the best mode's mass; a smaller mode cannot move an interval
 
-Gradient = Callable[[Any], tuple[float, Any]]
 
-
-@dataclass
+@dataclass(frozen=True)
 class Mode:
-    point: Any
+    point: Floats
     potential: float
-    hessian: Any
+    hessian: Floats
 
     @property
-    def factor(self) -> Any:
+    def factor(self) -> Floats:
         """L, with L Lᵀ the covariance of the Laplace approximation."""
-        return np.linalg.inv(np.linalg.cholesky(self.hessian)).T
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(self.hessian)).T)
 
     @property
     def log_mass(self) -> float:
-        return -self.potential - np.linalg.slogdet(self.hessian)[1] / 2
+        return float(-self.potential - np.linalg.slogdet(self.hessian)[1] / 2)
 
-    def distance(self, point: Any) -> float:
+    def distance(self, point: Floats) -> float:
         return float(np.sqrt((point - self.point) @ self.hessian @ (point - self.point)))
 
 
-def _descend(gradient: Gradient, start: Any, width: Any) -> tuple[Any, float]:
+def _descend(gradient: Gradient, start: Floats, width: Floats) -> tuple[Floats, float]:
     from scipy.optimize import minimize
 
-    def scaled(step: Any) -> tuple[float, Any]:
+    def scaled(step: Floats) -> tuple[float, Floats]:
         value, slope = gradient(start + width * step)
+        if np.isfinite(value) and np.isfinite(slope).all():
+            return value, slope * width
         # Far out the model may overflow. A wall that slopes back lets the line search recover.
-        finite = np.isfinite(value) and np.isfinite(slope).all()
-        return (value, slope * width) if finite else (1e30 * (1 + step @ step), 2e30 * step)
+        return 1e30 * (1 + float(step @ step)), 2e30 * step
 
     options = {"maxcor": 30, "maxiter": 1000, "ftol": 1e-12, "gtol": 1e-3}
     found = minimize(scaled, np.zeros_like(start), jac=True, method="L-BFGS-B", options=options)
     return start + width * found.x, float(found.fun)
 
 
-def _curvature(gradient: Gradient, point: Any, width: Any) -> Any:
+def _curvature(gradient: Gradient, point: Floats, width: Floats) -> Floats:
     """The Hessian by differences of the gradient, made positive definite."""
     steps = np.diag(1e-5 * width)
     scaled = np.array(
@@ -57,26 +55,16 @@ def _curvature(gradient: Gradient, point: Any, width: Any) -> Any:
     )
     values, vectors = np.linalg.eigh(np.nan_to_num(scaled + scaled.T, posinf=0, neginf=0) / 2)
     # No direction is taken to be more than twice as wide as the prior.
-    return (vectors * np.maximum(np.abs(values), 0.25)) @ vectors.T / np.outer(width, width)
+    return np.asarray((vectors * np.maximum(np.abs(values), 0.25)) @ vectors.T / np.outer(width, width))
 
 
-def _mode(gradient: Gradient, start: Any, width: Any) -> Mode:
-    point, value = _descend(gradient, start, width)
-    return Mode(point, value, _curvature(gradient, point, width))
-
-
-def find_modes(density: Density, rng: np.random.Generator) -> tuple[Density, list[Mode]]:
-    """The density in tuned coordinates, and its modes that matter, the heaviest first."""
-    gradient, width = density.gradient(), density.width
-    tries = _STARTS if len(width) <= 12 else 2
+def search(gradient: Gradient, centre: Floats, width: Floats, rng: np.random.Generator) -> list[Mode]:
+    """The modes that matter, the heaviest first, of a density whose prior has this centre and width."""
+    tries, reach = (_STARTS, 1.0) if len(width) <= 12 else (2, 0.5)
     # Each coordinate is started once in each stretch of its prior.
-    strata = np.array([rng.permutation(np.linspace(-1.5, 1.5, tries - 1)) for _ in width]).T * (
-        1 if tries > 2 else 0.5
-    )
-    ends = sorted(
-        (_descend(gradient, density.centre + width * z, width) for z in [0 * width, *strata]),
-        key=lambda end: end[1],
-    )
+    strata = np.array([rng.permutation(np.linspace(-1.5, 1.5, tries - 1)) for _ in width]).T * reach
+    ends = [_descend(gradient, centre + width * z, width) for z in [0 * width, *strata]]
+    ends.sort(key=lambda end: end[1])
     if ends[0][1] >= 1e30:
         raise InputError(
             "The model gives no finite likelihood anywhere in the prior. Check the units, and any "
@@ -92,11 +80,29 @@ def find_modes(density: Density, rng: np.random.Generator) -> tuple[Density, lis
             if all(highest > value + 1 for highest in between):
                 modes.append(Mode(point, value, _curvature(gradient, point, width)))
     modes.sort(key=lambda mode: -mode.log_mass)
-    modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass + np.log(_RIVAL_SHARE)]
-    tuned = coordinates.retune(
-        density.plan.unknowns, density.form.blocks, density.data["tuning"], modes[0].point, modes[0].hessian
-    )
-    if tuned is None or len(modes) > 1:
+    return [mode for mode in modes if mode.log_mass > modes[0].log_mass + np.log(_RIVAL_SHARE)]
+
+
+def find_modes(density: Density, rng: np.random.Generator) -> tuple[Density, list[Mode]]:
+    """The density in tuned coordinates, and its modes there."""
+    width = density.coordinates.width
+    modes = search(density.gradient(), density.coordinates.centre, width, rng)
+    if len(modes) > 1 or not (tuned := retune(density.coordinates, modes[0].point, modes[0].hessian)):
         return density, modes
-    density = density.tuned(tuned[0])
-    return density, [_mode(density.gradient(), tuned[1], width)]
+    density = replace(density, coordinates=tuned[0])
+    point, value = _descend(gradient := density.gradient(), tuned[1], width)
+    return density, [Mode(point, value, _curvature(gradient, point, width))]
+
+
+def spread_starts(gradient: Gradient, modes: list[Mode], chains: int, rng: np.random.Generator) -> Floats:
+    """Points about the modes, wider apart than the posterior, so that R-hat can tell."""
+    starts = []
+    for chain in range(chains):
+        mode = modes[chain % len(modes)]
+        offset = 1.5 * mode.factor @ rng.standard_normal(len(mode.point))
+        for _ in range(30):
+            if gradient(mode.point + offset)[0] < mode.potential + 10 + 2 * len(offset):
+                break
+            offset *= 0.7
+        starts.append(mode.point + offset)
+    return np.array(starts)

@@ -1,23 +1,52 @@
-"""One chain of NumPyro's NUTS in whitened coordinates, in stretches that can be stopped and resumed."""
+"""One chain of NumPyro's NUTS in whitened coordinates, in stretches that can be stopped and resumed.
+
+This is the one module that uses NumPyro's internals.
+"""
 
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.typing import NDArray
 
-from cosinfer.base.checkpoint import Arrays, Checkpoint
-from cosinfer.posterior.density import Form, Values, potential
+from cosinfer.base.arrays import Floats
+from cosinfer.base.checkpoint import Checkpoint
+from cosinfer.posterior.density import Data, Form, potential
 from cosinfer.sampling.diagnostics import DEEPEST
 
 STATISTICS = "lp", "energy", "acceptance_rate", "n_steps", "tree_depth", "diverging", "step_size"
 STRETCH = 256
 _STRETCH_SECONDS, _SAVE_SECONDS = 0.3, 2.0
+
+Key: TypeAlias = NDArray[np.uint32]
+# `z`, the `potential` and its `gradient` there, and dual averaging's `tuner`: the log step, its average,
+# the mean error, the count and the anchor.
+State: TypeAlias = dict[str, Floats]
+
+
+class Frame(NamedTuple):
+    """The sampler moves in z, and the point is centre + factor @ z."""
+
+    centre: Floats
+    factor: Floats
+
+
+class Control(NamedTuple):
+    """Transitions `first` to `last` of one chain through a phase."""
+
+    key: Key
+    first: int
+    last: int
+    warmup: int
+    acceptance: float
+    path: float
 
 
 @dataclass(frozen=True)
@@ -32,105 +61,89 @@ class Phase:
     # some step sizes and circle ten times; half a circle is π.
     path: float = np.inf
 
+    @property
+    def length(self) -> int:
+        return self.warmup + self.draws * self.thin
 
-def advance(form: Form, data: Values, frame: Values, state: Values, control: Values) -> tuple[Values, Any]:
-    """Transitions `first` to `last`. Each takes its random numbers from its own number alone."""
+    def control(self, key: Key, first: int = 0, last: int = 0) -> Control:
+        return Control(key, first, last, self.warmup, self.acceptance, self.path)
+
+
+def depth_limit(path: float, step: Floats | jax.Array, xp: ModuleType = np) -> Floats:
+    """The least depth at which a tree of such steps is as long as the path."""
+    limit: Floats = xp.clip(xp.ceil(xp.log2(path / step + 1)), 2, DEEPEST).astype(int)
+    return limit
+
+
+def advance(form: Form, data: Data, frame: Frame, state: State, control: Control) -> tuple[State, jax.Array]:
+    """Each transition takes its random numbers from its own number alone."""
     from numpyro.infer.hmc_util import IntegratorState, build_tree, dual_averaging, velocity_verlet
 
-    def kinetic(mass: Any, momentum: Any) -> Any:
+    def kinetic(mass: jax.Array, momentum: jax.Array) -> jax.Array:
         return jnp.sum(momentum**2) / 2
 
-    _, leapfrog = velocity_verlet(
-        lambda z: potential(form, data, frame["centre"] + frame["factor"] @ z), kinetic
-    )
+    _, leapfrog = velocity_verlet(lambda z: potential(form, data, frame.centre + frame.factor @ z), kinetic)
     _, adapt = dual_averaging()
-    size = len(frame["centre"])
+    size = len(frame.centre)
 
-    def transition(i: Any, carried: tuple[Values, Any]) -> tuple[Values, Any]:
+    def transition(i: jax.Array, carried: tuple[State, jax.Array]) -> tuple[object, jax.Array]:
         state, record = carried
-        warming, tuner = i < control["warmup"], state["tuner"]
+        warming, tuner = i < control.warmup, state["tuner"]
         step = jnp.exp(jnp.where(warming, tuner[0], tuner[1]))
-        depth = jnp.clip(jnp.ceil(jnp.log2(control["path"] / step + 1)), 2, DEEPEST).astype(int)
-        key = jax.random.fold_in(jax.random.wrap_key_data(control["key"], impl="threefry2x32"), i)
+        depths = depth_limit(control.path, step, jnp), DEEPEST
+        key = jax.random.fold_in(jax.random.wrap_key_data(jnp.asarray(control.key), impl="threefry2x32"), i)
         for_momentum, for_tree = jax.random.split(key)
-        here = IntegratorState(
-            state["z"], jax.random.normal(for_momentum, (size,)), state["potential"], state["gradient"]
-        )
-        tree = build_tree(
-            leapfrog, kinetic, here, jnp.ones(size), step, for_tree, max_tree_depth=(depth, DEEPEST)
-        )
+        momentum = jax.random.normal(for_momentum, (size,))
+        here = IntegratorState(state["z"], momentum, state["potential"], state["gradient"])
+        tree = build_tree(leapfrog, kinetic, here, jnp.ones(size), step, for_tree, max_tree_depth=depths)
         accepted = tree.sum_accept_probs / tree.num_proposals
-        tuner = jnp.where(warming, jnp.stack(adapt(control["acceptance"] - accepted, tuple(tuner))), tuner)
-        state = {
+        following = {
             "z": tree.z_proposal,
             "potential": tree.z_proposal_pe,
             "gradient": tree.z_proposal_grad,
-            "tuner": tuner,
+            "tuner": jnp.where(warming, jnp.stack(adapt(control.acceptance - accepted, tuple(tuner))), tuner),
         }
-        numbers = (
-            -tree.z_proposal_pe,
-            tree.z_proposal_energy,
-            accepted,
-            tree.num_proposals,
-            tree.depth,
-            tree.diverging,
-            step,
+        energies = -tree.z_proposal_pe, tree.z_proposal_energy
+        statistics = jnp.array(
+            (*energies, accepted, tree.num_proposals, tree.depth, tree.diverging, step), float
         )
-        return state, record.at[i - control["first"]].set(
-            jnp.concatenate([tree.z_proposal, jnp.array(numbers, float)])
-        )
+        return following, record.at[i - control.first].set(jnp.concatenate([tree.z_proposal, statistics]))
 
     record = jnp.zeros((STRETCH, size + len(STATISTICS)))
-    return lax.fori_loop(control["first"], control["last"], transition, (state, record))
+    state, record = lax.fori_loop(control.first, control.last, transition, (state, record))
+    return state, record
 
 
-def start_state(z: Any, value: float, gradient: Any) -> Values:
-    """A chain at `z`. The tuner is dual averaging's: log step, its average, mean error, count, anchor."""
+def start_state(z: Floats, value: float, gradient: Floats) -> State:
     step = np.log(0.8 / len(z) ** 0.25)
-    return {
-        "z": z,
-        "potential": np.float64(value),
-        "gradient": gradient,
-        "tuner": np.array([step, step, 0, 0, step + 0.7]),
-    }
-
-
-def control_for(phase: Phase, key: Any, first: int = 0, last: int = 0) -> Values:
-    return {
-        "key": key,
-        "first": first,
-        "last": last,
-        "warmup": phase.warmup,
-        "acceptance": phase.acceptance,
-        "path": phase.path,
-    }
+    tuner = np.array([step, step, 0, 0, step + 0.7])
+    return {"z": z, "potential": np.array(value), "gradient": gradient, "tuner": tuner}
 
 
 def run_chain(
-    program: Callable[[Values, Values], tuple[Values, Any]],
-    state: Values,
+    program: Callable[[State, Control], tuple[State, Floats]],
+    state: State,
     phase: Phase,
-    key: Any,
+    key: Key,
     checkpoint: Checkpoint,
     tick: Callable[[int], None],
     stop: threading.Event,
-) -> Any:
+) -> Floats:
     """A row for every transition: the position, then `STATISTICS`."""
-    total, records = phase.warmup + phase.draws * phase.thin, []
-    saved: Arrays | None = checkpoint.get("chain")
-    if saved is not None:
+    records = [np.zeros((0, len(state["z"]) + len(STATISTICS)))]
+    if (saved := checkpoint.get("chain")) is not None:
         records, state = [saved.pop("record")], saved
         tick(len(records[0]))
-    done, length, last_saved = sum(map(len, records)), 2, time.monotonic()
-    while done < total and not stop.is_set():
-        length, began = min(length, total - done), time.monotonic()
-        state, record = program(state, control_for(phase, key, done, done + length))
+    done, length, last_saved = len(records[0]), 2, time.monotonic()
+    while done < phase.length and not stop.is_set():
+        length, began = min(length, phase.length - done), time.monotonic()
+        state, record = program(state, phase.control(key, done, done + length))
         records.append(record[:length])
         done += length
         tick(length)
         now = time.monotonic()
         length = int(np.clip(length * _STRETCH_SECONDS / (now - began + 1e-6), 1, min(8 * length, STRETCH)))
-        if now - last_saved > _SAVE_SECONDS or done == total or stop.is_set():
+        if now - last_saved > _SAVE_SECONDS or done == phase.length or stop.is_set():
             checkpoint.put("chain", state | {"record": np.concatenate(records)})
             last_saved = now
-    return np.concatenate(records) if records else None
+    return np.concatenate(records)

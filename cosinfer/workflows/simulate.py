@@ -1,54 +1,82 @@
-"""A model's outputs for a table of drivers, with noise only if it is asked for."""
+"""`simulate`: a model's outputs for a table of drivers, with noise only if it is asked for."""
+
+from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from cosinfer.base.errors import InputError, listing
+from cosinfer.base.errors import InputError, listing, refusal_with_warnings, warn
+from cosinfer.base.findings import Finding, texts
 from cosinfer.base.text import number
 from cosinfer.data.vocabulary import split_unit
-from cosinfer.posterior.density import Density
-from cosinfer.posterior.evaluator import evaluate
-from cosinfer.posterior.parameters import NOISE_NAMES, Draws
-from cosinfer.posterior.specification import Plan
+from cosinfer.posterior.settings import settings_from
+from cosinfer.posterior.specification import Specification, specify
+from cosinfer.posterior.tables import Sources
+from cosinfer.results.summaries import variables_of
 from cosinfer.workflows.prediction.drivers import with_drivers
-from cosinfer.workflows.prediction.predict import output_unit
 
 
-def _medians(plan: Plan) -> Draws:
-    return {u.name: np.full((1, len(u.labels)) if u.labels else 1, u.prior.median) for u in plan.unknowns}
-
-
-def simulate(plan: Plan) -> tuple[pd.DataFrame, list[str]]:
-    """The drivers, the outputs, and a column that marks them as simulated; and the warnings."""
-    if len(plan.parts) > 1:
+def specify_simulation(drivers: Sources, given: Mapping[str, object]) -> Specification:
+    specification = specify(drivers, settings_from(given), fitting=False)
+    if len(specification.experiments) > 1:
         raise InputError("`simulate` takes one table of drivers. Run it once for each.")
-    part, medians = plan.parts[0], plan.medians()
-    inputs = {name: medians[name] for name in part.unknowns if name not in NOISE_NAMES}
-    out = {
-        name: values[0]
-        for name, values in evaluate(
-            part.recipe, part.values() | inputs, {}, len(part.frame), rows=part.rows
-        ).items()
-    }
-    del out["gross"]
-    if part.noise:
-        rng = np.random.default_rng(plan.settings.seed)
-        out[part.observed] = next(Density.of(plan).pointwise(0, _medians(plan), rng))["free"][0]
-    order = [name for name in dict.fromkeys([part.observed, "flux", *out]) if name in out]
-    outputs = pd.DataFrame({f"{name} [{output_unit(name)}]": out[name] for name in order}, part.frame.index)
-    messages = [*plan.warnings, *part.range_warnings(medians)]
-    notes = [*part.table.account["notes"], *part.notes]
+    return specification
+
+
+def run_simulation(specification: Specification) -> tuple[pd.DataFrame, list[Finding]]:
+    """The drivers, the outputs, and a column that marks them as simulated."""
+    from cosinfer.posterior.density import Density
+    from cosinfer.posterior.evaluator import evaluate
+    from cosinfer.posterior.pointwise import simulate_readings
+    from cosinfer.results.derived import output_heading
+
+    (experiment,), parameters = specification.experiments, specification.parameters
+    medians = {parameter.name: parameter.prior.median for parameter in parameters}
+    typical = {name: medians[shown] for name, shown in experiment.inferred.items()}
+    inputs = {name: value for name, value in typical.items() if name not in experiment.noise_inputs}
+    found = evaluate(
+        experiment.recipe, {**experiment.values(), **inputs}, {}, len(experiment.frame), rows=experiment.rows
+    )
+    outputs = {name: values[0] for name, values in found.items() if name != "gross"}
+    if experiment.noise:
+        shapes = {v.name: (1, len(v.labels)) if v.labels else (1,) for v in variables_of(parameters)}
+        draw = {name: np.full(shapes[name], median) for name, median in medians.items()}
+        rng = np.random.default_rng(specification.settings.seed)
+        outputs[experiment.observed] = simulate_readings(Density.of(specification), 0, draw, rng)
+    order = [name for name in dict.fromkeys([experiment.observed, "flux", *outputs]) if name in outputs]
+    columns = pd.DataFrame({output_heading(name): outputs[name] for name in order}, experiment.frame.index)
+    findings = [*specification.findings, *experiment.out_of_range(typical)]
+    notes = [*experiment.table.account["notes"], *experiment.notes]
     if medians:
-        notes.append(
-            "At their priors' medians: "
-            f"{listing((f'{name} = {number(value)}' for name, value in medians.items()), 20)}."
-        )
-    own_names = {*plan.model.parameters, *plan.model.options}
-    unread = [header for header in part.table.account["ignored"] if split_unit(header)[0] in own_names]
-    if unread:
-        messages.append(
-            f"Parameters and options are not read from columns ({listing(unread)}). Give them with --set."
-        )
-    frame = with_drivers(part.table, outputs, [*unread, "simulated"]).assign(simulated=1)
+        assumed = listing((f"{name} = {number(value)}" for name, value in medians.items()), 20)
+        notes.append(f"At their priors' medians: {assumed}.")
+    settable = {*specification.model.parameters, *specification.model.options}
+    if unread := [
+        header for header in experiment.table.account["ignored"] if split_unit(header)[0] in settable
+    ]:
+        message = f"Parameters and options are not read from columns ({listing(unread)})."
+        findings.append(Finding("data.parameter_column", message, "Give them with --set."))
+    frame = with_drivers(experiment.table, experiment.setup, columns, [*unread, "simulated"]).assign(
+        simulated=1
+    )
     frame.attrs = {"simulated": True, "notes": notes}
-    return frame, messages
+    return frame, findings
+
+
+def simulate(drivers: Sources = None, model: str | Path | None = None, **settings: object) -> pd.DataFrame:
+    """A model's outputs for a table of drivers. A parameter that is not set is at its prior's median.
+
+    Args:
+        drivers: A path, a data set's name, a DataFrame or a table from `read`.
+        model: As in `fit`.
+        **settings: The other keywords of `fit`. Noise is added only if `noise` is given.
+
+    Returns:
+        The drivers, the outputs, and the column `simulated`. What was assumed is in `attrs["notes"]`.
+    """
+    with refusal_with_warnings():
+        specification = specify_simulation(drivers, settings | {"model": model})
+    frame, findings = run_simulation(specification)
+    warn(texts(findings))
+    return frame

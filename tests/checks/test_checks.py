@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import cosinfer as ci
+from cosinfer.sampling import adaptation
 from tests.helpers import FLUX, INPUTS, drivers, failed, measured
 
 
@@ -102,14 +103,13 @@ def test_negative_deposition_velocities_reach_the_verdict():
     noise = np.abs(np.random.default_rng(0).normal(0, 1e-5, 8))
     data = drivers(8, **{"deposition_velocity [m s-1]": -noise})
     fit = ci.fit(data, f_CA=1e-3, P25=0, noise="student")
-    assert "sign of the data" in fit.verdict
+    assert "sign of the data" in fit.verdict and "every check passed" not in fit.verdict
+    assert "data.sign" in [finding["code"] for finding in fit._json()["findings"]]
 
 
 def test_the_datas_warnings_come_before_any_sampling_or_refusal(monkeypatch):
-    from cosinfer.sampling import adaptation as sampler
-
     path = INPUTS / "warn-uptake-counted-positive.csv"
-    monkeypatch.setattr(sampler, "find_modes", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(adaptation, "find_modes", lambda *arguments: 1 / 0)
     with pytest.warns(ci.CosinferWarning, match="sign"), pytest.raises(ZeroDivisionError):
         ci.fit(path)
     bare_header = pd.read_csv(path).rename(columns={"temperature [degC]": "temperature"})

@@ -144,7 +144,8 @@ class TestCossm:
 
         late = {"V_SP_max": 0, "w_opt": 0.14, "T_eq": 15}
         values = {"temperature": 15, "moisture": 0.1, "porosity": 0.35, "V_SU_max": 0.01}
-        prepared = ci.ForwardModel("cossm")._split(values | late, sample_depths=())[1]["model"]
+        model = ci.ForwardModel("cossm")
+        prepared = cossm.prepare(model._split(values | late)[0], model._options | {"sample_depths": ()})
         depths = prepared["nodes"] - prepared["layers"]["thickness"]
         assert flux(10, lambda z: z > 0.1) == pytest.approx(flux(1, lambda z: z > 0.1), rel=1e-3)
         assert flux(10, lambda z: z < 0.1) > 3 * flux(1, lambda z: z < 0.1)

@@ -8,13 +8,14 @@ from scipy import integrate, stats
 import cosinfer as ci
 from cosinfer.observation import ornstein_uhlenbeck as serial
 from cosinfer.posterior import density
+from cosinfer.posterior.pointwise import pointwise
 from cosinfer.posterior.settings import settings_from
-from cosinfer.posterior.specification import make_plan
+from cosinfer.posterior.specification import specify
 from tests.helpers import AIR, FLUX, TRUTH, assert_recovers, bare, drivers, failed, measured
 
 
 def built(data, **settings):
-    return density.Density.of(make_plan(data, settings_from(settings)))
+    return density.Density.of(specify(data, settings_from(settings)))
 
 
 def likelihood(own, draw):
@@ -26,7 +27,7 @@ def likelihood(own, draw):
     return (
         float(value),
         slopes,
-        next(own.pointwise(0, {k: np.array([v]) for k, v in draw.items()}, np.random.default_rng(0))),
+        next(pointwise(own, 0, {k: np.array([v]) for k, v in draw.items()}, np.random.default_rng(0))),
     )
 
 
@@ -71,8 +72,8 @@ def test_serial_is_the_dense_gaussian(n, float64):
     order = data.sort_values(["chamber", "time"], kind="stable").index
     mean, covariance = dense(data.loc[order], draw)
     innovations = np.linalg.solve(np.linalg.cholesky(covariance), data[FLUX][order] - np.asarray(mean))
-    np.testing.assert_allclose(terms["standard"][0, order], innovations, atol=1e-8)
-    assert terms["log_likelihood"].sum() == pytest.approx(value, rel=1e-10)
+    np.testing.assert_allclose(terms.terms["standard"][0, order], innovations, atol=1e-8)
+    assert terms.log_likelihood.sum() == pytest.approx(value, rel=1e-10)
 
 
 def test_serial_keeps_its_digits_when_the_white_noise_vanishes(float64):
@@ -95,9 +96,8 @@ def test_serial_replicates_have_the_dense_covariance(float64):
     )
     draw = TRUTH | {"sigma": 0.4, "drift": np.array([0.3, 0.3, 0.6]), "drift_time": 0.2}
     draws = {name: np.repeat([value], 20000, axis=0) for name, value in draw.items()}
-    replicates = np.concatenate(
-        [batch["replicate"] for batch in built(data).pointwise(0, draws, np.random.default_rng(0))]
-    )
+    rng = np.random.default_rng(0)
+    replicates = np.concatenate([batch.replicates(rng) for batch in pointwise(built(data), 0, draws, rng)])
     mean, covariance = dense(data, draw)
     white = np.linalg.solve(np.linalg.cholesky(covariance), (replicates - np.asarray(mean)).T)
     np.testing.assert_allclose(white @ white.T / 20000, np.eye(7), atol=0.04)
@@ -123,7 +123,7 @@ def test_student_with_growing_noise():
         own["production"] - own["gross_uptake"],
         np.hypot(0.5, 0.1 * (own["production"] + own["gross_uptake"])),
     ).logpdf(own["flux"])
-    np.testing.assert_allclose(terms["log_likelihood"][0], exact)
+    np.testing.assert_allclose(terms.log_likelihood[0], exact)
     assert value == pytest.approx(exact.sum())
 
 
@@ -171,5 +171,5 @@ def test_a_closures_start_is_integrated_out(noise):
             axis=1
         ) * stats.norm(500, 5000).pdf(starts[:, 0])
         exact.append(np.log(joint.sum() * 0.1))
-    np.testing.assert_allclose(terms["log_likelihood"][0], exact, atol=1e-4)
+    np.testing.assert_allclose(terms.log_likelihood[0], exact, atol=1e-4)
     assert value == pytest.approx(sum(exact), abs=2e-4)

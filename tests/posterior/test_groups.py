@@ -7,7 +7,8 @@ from scipy import stats
 
 import cosinfer as ci
 from cosinfer.posterior import coordinates
-from cosinfer.posterior.parameters import Unknown
+from cosinfer.posterior.links import Link
+from cosinfer.posterior.parameters import Groups, Parameter
 from cosinfer.posterior.priors import parse_prior
 from tests.helpers import assert_recovers, drivers, measured
 
@@ -28,37 +29,57 @@ def test_groups_and_their_population(grouped):
 def test_two_groups_that_agree_sample_well_at_any_size(sizes):
     data = pd.concat(measured(drivers(n, seed), seed).assign(soil=seed) for seed, n in enumerate(sizes))
     fit = ci.fit(data, group="soil")
-    assert fit.converged and fit._record["divergences"] <= 4
+    assert fit.converged and fit._record.divergences <= 4
     assert_recovers(fit, {"f_CA[1]": 4.2e4})
 
 
-def test_any_tuning_of_the_coordinates_is_exact(float64):
+@pytest.mark.parametrize("floors", [(), (0.0, 2.0, 30.0)], ids=["free", "with floors"])
+def test_any_tuning_of_the_coordinates_is_exact(floors, float64):
     """The density of the coordinates is the model's prior times the map's Jacobian."""
-    pooled = Unknown(
-        "a",
-        parse_prior("a", "lognormal(3, 1.5)"),
-        spread=parse_prior("s", "lognormal(0.5, 0.75)"),
-        labels=("x", "y", "z"),
-    )
-    unknowns = [
-        pooled,
-        Unknown("b", parse_prior("b", "lognormal(2, 2)")),
-        Unknown("c", parse_prior("c", "normal(0.5, 0.2)").within(0.4, 1)),
+    groups = Groups(("x", "y", "z"), parse_prior("s", "lognormal(0.5, 0.75)"), floors)
+    parameters = [
+        Parameter(name="a", prior=parse_prior("a", "lognormal(3, 1.5)"), effects=(groups,)),
+        Parameter(name="b", prior=parse_prior("b", "lognormal(2, 2)")),
+        Parameter(name="c", prior=parse_prior("c", "normal(0.5, 0.2)").within(0.4, 1)),
+        Parameter(name="d", prior=parse_prior("d", "normal(0, 2)").within(-np.inf, 1), link=Link(-np.inf, 1)),
     ]
-    blocks, tuning, centre, _ = coordinates.lay_out(unknowns)
-    tuning["a"] |= {"precision": np.array([0, 3, 4000.0]), "pull": np.array([0, 1, 5000.0])}
-    tuning["a"]["knee"] = np.array([-1.0, 0.2, 9])
-    tuning["b"]["priors"][0, -1] = 0.3
+    blocks, tuning, centre, _ = coordinates.lay_out(parameters)
+    sketch = {"precision": [0, 3, 4000.0], "pull": [0, 1, 14000.0], "knee": [-1.0, 0.2, 9]}
+    tuning["a"] = tuning["a"]._replace(
+        groups=tuning["a"].groups._replace(**{k: np.array(v) for k, v in sketch.items()})
+    )
+    tuning["b"].priors[0, -1] = 0.3
     u = centre + np.random.default_rng(0).standard_normal(len(centre))
     values, density = coordinates.constrain(blocks, tuning, u)
     jacobian = jax.jacfwd(
         lambda u: jnp.hstack(list(coordinates.constrain(blocks, tuning, u, jnp)[0].values()))
     )(u)
-    prior = stats.lognorm(values["a_spread"], scale=values["a_median"]).logpdf(values["a"]).sum()
-    prior += stats.lognorm(1.5, scale=3).logpdf(values["a_median"]) + stats.lognorm(0.75, scale=0.5).logpdf(
-        values["a_spread"]
+    population = stats.lognorm(values["a_spread"], scale=values["a_median"])
+    terms = [
+        np.sum(population.logpdf(values["a"]) - population.logsf(floors or 0)),
+        stats.lognorm(1.5, scale=3).logpdf(values["a_median"]),
+        stats.lognorm(0.75, scale=0.5).logpdf(values["a_spread"]),
+        stats.lognorm(2, scale=2).logpdf(values["b"]),
+        stats.truncnorm(-0.5, 2.5, 0.5, 0.2).logpdf(values["c"]),
+        stats.truncnorm(-np.inf, 0.5, 0, 2).logpdf(values["d"]),
+    ]
+    assert (values["a"] > (floors or 0)).all()
+    assert density == pytest.approx(sum(terms) + np.linalg.slogdet(jacobian)[1], rel=1e-9)
+
+
+def test_pool_chooses_what_differs_between_groups():
+    """Two soils with one f_CA and productions that differ fourfold."""
+    productions = {"a": 1e-10, "b": 4e-10}
+    data = pd.concat(
+        measured(drivers(30, seed), seed, sigma=0.3, P25=P25).assign(soil=soil)
+        for seed, (soil, P25) in enumerate(productions.items())
     )
-    prior += stats.lognorm(2, scale=2).logpdf(values["b"]) + stats.truncnorm(-0.5, 2.5, 0.5, 0.2).logpdf(
-        values["c"]
-    )
-    assert density == pytest.approx(prior + np.linalg.slogdet(jacobian)[1], rel=1e-9)
+    fit = ci.fit(data, group="soil", pool="P25")
+    assert_recovers(fit, {"f_CA": 4.2e4} | {f"P25[{soil}]": P25 for soil, P25 in productions.items()})
+    assert "f_CA_spread" not in fit.summary().index
+    for settings, message in (
+        ({"pool": "P25"}, "Name the groups"),
+        ({"pool": "Q10", "group": "soil"}, "to pool"),
+    ):
+        with pytest.raises(ci.InputError, match=message):
+            ci.fit(data, **settings)

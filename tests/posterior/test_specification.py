@@ -5,16 +5,17 @@ import pandas as pd
 import pytest
 
 import cosinfer as ci
+from cosinfer.base.findings import texts
 from cosinfer.base.resources import shipped
 from cosinfer.posterior.settings import settings_from
-from cosinfer.posterior.specification import make_plan
+from cosinfer.posterior.specification import specify
 from tests.helpers import FLUX, drivers
 
 DATA = drivers(12, **{FLUX: -np.arange(1.0, 13)}, plot=list("AAAABBBBCCCC"))
 
 
-def plan(data=DATA, **settings):
-    return make_plan(data, settings_from(settings))
+def specified(data=DATA, **settings):
+    return specify(data, settings_from(settings))
 
 
 @pytest.mark.parametrize(
@@ -48,43 +49,43 @@ def plan(data=DATA, **settings):
 )
 def test_refusals(settings, message):
     with pytest.raises(ci.InputError, match=message):
-        plan(**settings)
+        specified(**settings)
 
 
 def test_rows_left_out_are_counted_and_a_lost_group_is_named():
     data = DATA.copy()
     data.loc[8:, "temperature [degC]"], data.loc[0, FLUX] = np.nan, np.nan
-    found = plan(data, group="plot")
-    assert found.groups == ["A", "B"] and found.parts[0].left_out == {"no temperature": 4, "no flux": 1}
-    assert "Group C of 'plot' lost all its rows: 4 rows with no temperature." in found.warnings
+    found = specified(data, group="plot")
+    assert found.groups == ["A", "B"] and found.experiments[0].left_out == {"no temperature": 4, "no flux": 1}
+    assert "Group C of 'plot' lost all its rows: 4 rows with no temperature." in texts(found.findings)
 
 
 def test_overrides_idle_settings_and_wet_rows_are_reported():
-    text = " ".join(plan(porosity="30 %", b=4, wet_rows="saturate").warnings)
+    text = " ".join(texts(specified(porosity="30 %", b=4, wet_rows="saturate").findings))
     assert (
         "overrides 'porosity [m3 m-3]'" in text
         and "b is set but plays no part" in text
         and "treated as saturated" in text
     )
-    assert plan(porosity=0.3, wet_rows="drop").rows == (DATA["moisture [m3 m-3]"] <= 0.3).sum()
+    assert specified(porosity=0.3, wet_rows="drop").rows == (DATA["moisture [m3 m-3]"] <= 0.3).sum()
 
 
 def test_a_table_of_another_gas_is_refused_or_adopted():
     methane = DATA.rename(columns={FLUX: "CH4 flux [nmol m-2 s-1]"}).drop(columns="mixing_ratio [ppt]")
     with pytest.raises(ci.InputError, match="holds CH4"):
-        plan(methane)
-    assert plan(methane, model="first-order").gas == "ch4"
+        specified(methane)
+    assert specified(methane, model="first-order").gas == "ch4"
 
 
 def test_zoned_and_unzoned_tables_are_not_joined():
     times = pd.date_range("2024-01-01", periods=12)
     with pytest.raises(ci.InputError, match="zone"):
-        plan({"a": DATA.assign(time=times), "b": DATA.assign(time=times.tz_localize("UTC"))})
+        specified({"a": DATA.assign(time=times), "b": DATA.assign(time=times.tz_localize("UTC"))})
 
 
 def test_series_without_pooling():
-    found = plan(DATA.assign(time=pd.date_range("2024-01-01", periods=12)), series="plot")
-    assert not found.groups and {u.name: u.labels for u in found.unknowns}["drift"] == ("A", "B", "C")
+    found = specified(DATA.assign(time=pd.date_range("2024-01-01", periods=12)), series="plot")
+    assert not found.groups and {p.name: p.series for p in found.parameters}["drift"] == ("A", "B", "C")
 
 
 def test_rows_outside_the_models_range_are_reported():
@@ -103,8 +104,8 @@ def test_model_files(tmp_path):
     path.write_bytes(
         '\ufefftortuosity = "penman"\r\n[set]\r\nP25 = 0\r\n[prior]\r\nQ10 = "lognormal(2, 0.2)"\r\n'.encode()
     )
-    found = plan(model=path, Q10=2)
-    assert found.options["tortuosity"] == "penman" and [u.name for u in found.unknowns] == ["f_CA", "sigma"]
+    found = specified(model=path, Q10=2)
+    assert found.options["tortuosity"] == "penman" and [u.name for u in found.parameters] == ["f_CA", "sigma"]
     for text, message in (
         ("tortuosty = 'x'", "'tortuosty'.*'tortuosity'"),
         ("seed = 'a'", "'seed' is 'a'"),
@@ -112,7 +113,7 @@ def test_model_files(tmp_path):
     ):
         path.write_text(text)
         with pytest.raises(ci.InputError, match=message):
-            plan(model=path)
+            specified(model=path)
 
 
 def test_an_edited_copy_of_a_ready_made_model(tmp_path):
@@ -120,4 +121,4 @@ def test_an_edited_copy_of_a_ready_made_model(tmp_path):
     (tmp_path / "mine.toml").write_text(
         text.replace("lognormal(3e4, 1.5)", "lognormal(5e4, 1)"), encoding="utf-8"
     )
-    assert str(plan(model=tmp_path / "mine.toml").unknowns[0].prior) == "lognormal(50000, 1)"
+    assert str(specified(model=tmp_path / "mine.toml").parameters[0].prior) == "lognormal(50000, 1)"

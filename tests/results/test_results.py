@@ -5,12 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from arviz_stats import psense_summary
 
 import cosinfer as ci
 from cosinfer.posterior.density import Density
 from cosinfer.posterior.settings import Settings
-from cosinfer.posterior.specification import make_plan
-from cosinfer.sampling.adaptation import sample
+from cosinfer.posterior.specification import specify
+from cosinfer.sampling.samplers import draw
 from cosinfer.workflows import fitting
 from tests.helpers import INCUBATION, drivers
 
@@ -47,11 +48,12 @@ def test_the_model_file_repeats_the_run(tmp_path, comparison):
 
 
 def test_large_predictive_draws_are_thinned_and_the_posterior_is_not():
-    fit = fitting.make_fit(
-        sample(Density.of(make_plan(INCUBATION, Settings())), 4, 1000, 0), 0, stored=60 * 200
-    )
+    fit = fitting.make_fit(draw(Density.of(specify(INCUBATION, Settings())), 0), 0, stored=60 * 200)
     assert fit.tree["posterior"].sizes["draw"] == 1000
     assert fit.tree["log_likelihood"]["draw"].to_numpy().tolist() == list(range(0, 1000, 20))
+    kept = fit.tree["log_likelihood"]["draw"]
+    groups = {name: fit.tree[name].sel(draw=kept) for name in ("posterior", "log_prior", "log_likelihood")}
+    assert psense_summary(xr.DataTree.from_dict(groups)).loc["f_CA", "likelihood"] > 0.05
 
 
 def test_a_result_is_replaced_only_by_force_and_kept_if_the_new_one_failed(saved, tmp_path):

@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 import cosinfer as ci
-from cosinfer.workflows.comparison.candidates import expand, plan_candidates
+from cosinfer.sampling import adaptation, evidence, nuts
+from cosinfer.workflows.comparison import weighing
+from cosinfer.workflows.comparison.candidates import specify_candidates
+from cosinfer.workflows.comparison.combinations import expand
 from tests.helpers import FLUX, INCUBATION, TRUTH, drivers, measured
 
 pytestmark = pytest.mark.filterwarnings("ignore::cosinfer.CosinferWarning")
@@ -16,7 +19,7 @@ EITHER_PROBE = [{"column": {"moisture": f"{probe} [m3 m-3]"}} for probe in ("upp
 
 
 def labels(data, **given):
-    return [candidate.label for candidate in plan_candidates(data, expand(given))[0]]
+    return [candidate.label for candidate in specify_candidates(data, expand(given))[0]]
 
 
 def test_candidates_that_read_different_columns_stay_apart():
@@ -108,15 +111,11 @@ def test_every_candidates_warnings_are_passed_on(comparison):
 
 
 def test_a_refit_under_wider_priors_counts_only_if_it_is_sound(monkeypatch):
-    from cosinfer.workflows.comparison import compare as comparing
+    def short(density, seed, checkpoint):
+        return adaptation.sample(density, 4, 20, seed, checkpoint)
 
-    sample = comparing.sample
-
-    def short_when_refitting(density, chains, draws, seed, checkpoint):
-        return sample(density, chains, 20 if len(seed) > 2 else draws, seed, checkpoint)
-
-    monkeypatch.setattr(comparing.evidence, "reweighted", lambda log_ratio: None)
-    monkeypatch.setattr(comparing, "sample", short_when_refitting)
+    monkeypatch.setattr(evidence, "reweighted", lambda log_ratio: None)
+    monkeypatch.setattr(weighing, "draw", short)
     found = ci.compare(INCUBATION, tortuosity=["penman", "deepagoda"])
     assert found.converged and found.ranking[["log_evidence_twice", "probability_twice"]].isna().all(
         axis=None
@@ -126,8 +125,6 @@ def test_a_refit_under_wider_priors_counts_only_if_it_is_sound(monkeypatch):
 
 
 def test_a_stuck_chain_is_reported_and_raises_nothing(monkeypatch):
-    from cosinfer.sampling import nuts
-
     run_chain = nuts.run_chain
 
     def stuck(*arguments):

@@ -7,14 +7,12 @@ import cosinfer as ci
 from cosinfer.checks import loo as scores
 from cosinfer.posterior.density import Density
 from cosinfer.posterior.settings import settings_from
-from cosinfer.posterior.specification import make_plan
+from cosinfer.posterior.specification import specify
 from cosinfer.sampling import evidence
-from cosinfer.sampling.adaptation import sample
-from cosinfer.workflows.comparison.candidates import expand, plan_candidates
-from cosinfer.workflows.comparison.compare import bridge
-from tests.helpers import FLUX, INCUBATION, REFERENCE, bare, drivers
-
-EXACT = pd.read_csv(REFERENCE / "incubation-posterior.csv", index_col="tortuosity")
+from cosinfer.sampling.samplers import draw
+from cosinfer.workflows.comparison.candidates import specify_candidates
+from cosinfer.workflows.comparison.combinations import expand
+from tests.helpers import EXACT, FLUX, INCUBATION, bare, drivers
 
 
 def test_evidence_is_the_exact_one(comparison):
@@ -46,12 +44,10 @@ def test_loo_is_arviz_own_even_through_the_disk(comparison, monkeypatch):
 
     own = comparison.fits["ogee deepagoda"]
     assert comparison.ranking.loc["ogee deepagoda", "elpd_loo"] == pytest.approx(loo(own.tree).elpd, abs=0.02)
-    drawn = sample(Density.of(make_plan(INCUBATION, settings_from({}))), 4, 300, 0)
+    drawn = draw(Density.of(specify(INCUBATION, settings_from({"draws": 300}))), 0)
     whole = scores.pointwise_scores(drawn, np.random.default_rng(0))
     monkeypatch.setattr(scores, "_BLOCK_VALUES", 1200 * 7)
-    np.testing.assert_array_equal(
-        scores.pointwise_scores(drawn, np.random.default_rng(0))["elpd"], whole["elpd"]
-    )
+    np.testing.assert_array_equal(scores.pointwise_scores(drawn, np.random.default_rng(0))[0], whole[0])
 
 
 def test_hierarchical_evidence_and_its_stated_error(own_register):
@@ -74,21 +70,23 @@ def test_hierarchical_evidence_and_its_stated_error(own_register):
         "model": "level",
         "group": "g",
         "sigma": 0.8,
+        "draws": 500,
         "prior": {"level_spread": "lognormal(1.5, 1e-4)"},
     }
-    density, found = Density.of(make_plan(data, settings_from(settings))), []
+    density, found = Density.of(specify(data, settings_from(settings))), []
     for seed in range(90):
-        drawn = sample(density, 4, 500, seed)
+        drawn = draw(density, seed)
+        mode = drawn.modes[0]
         found.append(
-            bridge(drawn, rng)
-            | evidence.importance(
-                drawn.density.log_posterior, drawn.modes[0].point, drawn.modes[0].factor, rng
-            )
+            [
+                evidence.bridged(drawn, rng),
+                evidence.importance(drawn.log_posterior, mode.point, mode.factor, rng),
+            ]
         )
-    found = pd.DataFrame(found)
-    assert drawn.points.shape[-1] == 26 and (found["log_evidence"] - exact).abs().max() < 0.1
-    for estimate, error in (("log_evidence", "log_evidence_se"), ("check_log_evidence", "check_se")):
-        z = (found[estimate] - exact) / found[error]
+    bridged, second = (pd.DataFrame(estimates) for estimates in zip(*found, strict=True))
+    assert drawn.points.shape[-1] == 26 and (bridged["log"] - exact).abs().max() < 0.1
+    for estimates in (bridged, second):
+        z = (estimates["log"] - exact) / estimates["error"]
         assert abs(z.mean()) < 0.6 and 0.65 < z.std() < 1.4
 
 
@@ -105,7 +103,7 @@ def test_the_stated_error_allows_for_autocorrelation():
         normal = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.standard_normal((4, 1600, 2)), axis=1)[:, 100:]
         points = target.ppf(stats.norm.cdf(normal))
         found.append(evidence.bridge(log_density, points, log_density(points), rng))
-    z = np.array([own["log_evidence"] / own["log_evidence_se"] for own in found])
+    z = np.array([own.log / own.error for own in found])
     assert abs(z.mean()) < 0.5 and 0.7 < z.std() < 1.35
 
 
@@ -121,7 +119,7 @@ def test_a_failed_fit_is_never_ranked():
 
 
 def candidates(data=INCUBATION, **given):
-    return plan_candidates(data, expand(given))[0]
+    return specify_candidates(data, expand(given))[0]
 
 
 def test_each_model_gets_an_equal_share_beforehand():
@@ -134,7 +132,10 @@ def test_each_model_gets_an_equal_share_beforehand():
 
 def test_all_are_scored_on_the_same_rows_or_refused():
     data = pd.read_csv(INCUBATION).assign(ph=[np.nan] * 5 + [6.5] * 55)
-    assert [own.plan.rows for own in candidates(data, set={"rate": ["enhancement", "enzyme"]})] == [55, 55]
+    assert [own.specification.rows for own in candidates(data, set={"rate": ["enhancement", "enzyme"]})] == [
+        55,
+        55,
+    ]
     for given, message in (
         ({"model": ["ogee", "ehhalt"]}, "different gases"),
         ({"model": ["ogee", "launois"]}, "launois cannot be a candidate"),

@@ -2,33 +2,20 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from numpyro.infer.util import log_density
-from scipy import stats
 
 import cosinfer as ci
 from cosinfer.sampling import adaptation as sampler
 from tests.helpers import (
-    FLUX,
+    EXACT,
     INCUBATION,
     INPUTS,
-    REFERENCE,
     TRUTH,
+    assert_exact,
     assert_recovers,
-    bare,
     drivers,
     failed,
     measured,
 )
-
-EXACT = pd.read_csv(REFERENCE / "incubation-posterior.csv", index_col="tortuosity")
-
-
-def assert_exact(fit, tortuosity):
-    summary, exact = fit.summary(), EXACT.loc[tortuosity]
-    for name in ("f_CA", "P25", "sigma"):
-        assert abs(summary.loc[name, "mean"] - exact[f"{name}_mean"]) < 0.1 * exact[f"{name}_sd"]
-        assert summary.loc[name, "sd"] == pytest.approx(exact[f"{name}_sd"], rel=0.1)
-    assert fit.converged and not fit.tree["sample_stats"]["diverging"].any()
 
 
 @pytest.mark.parametrize("tortuosity", EXACT.index)
@@ -47,7 +34,7 @@ def test_effort_rises_when_the_quick_run_fails(monkeypatch):
     reckless = ((), 0.02, 1)  # steps so long that hardly any is accepted
     monkeypatch.setattr(sampler, "_EFFORTS", (reckless, *sampler._EFFORTS[1:]))
     fit = ci.fit(INCUBATION, seed=1)
-    assert fit._record["attempts"] > 1
+    assert fit._record.attempts > 1
     assert_exact(fit, "moldrup-repacked")
 
 
@@ -82,24 +69,8 @@ def test_a_driver_can_be_inferred_and_the_power_tortuosity_finds_its_exponent():
     assert any("porosity" in name and "against" in name for name in failed(fit, "information"))
 
 
-def test_numpyro_model_is_the_stated_density(float64):
-    data = pd.read_csv(INCUBATION).assign(**{"flux_sd [pmol m-2 s-1]": np.linspace(0, 1, 60)})
-    priors = {"f_CA": "normal(3e4, 3e4)", "P25": "loguniform(1e-12, 1e-9)", "sigma": "halfnormal(2)"}
-    point = TRUTH | {"sigma": 0.7}
-    mean = ci.ForwardModel().flux(**bare(data).drop(columns=["flux", "flux_sd"]).to_dict("series"), **TRUTH)
-    expected = stats.norm(mean, np.hypot(0.7, np.linspace(0, 1, 60))).logpdf(data[FLUX]).sum()
-    expected += (
-        stats.truncnorm(-1, np.inf, 3e4, 3e4).logpdf(4.2e4)
-        + stats.loguniform(1e-12, 1e-9).logpdf(1.2e-10)
-        + stats.halfnorm(0, 2).logpdf(0.7)
-    )
-    assert log_density(ci.numpyro_model(data, prior=priors), (), {}, point)[0] == pytest.approx(
-        float(expected), rel=1e-10
-    )
-
-
 def test_derived_quantities_against_their_formulas(fit, float64):
-    typical, draws = fit._record["tables"][0]["typical"], fit._draws()
+    typical, draws = fit._record.tables[0].typical, fit._draws()
     derived = {name: values.to_numpy().ravel() for name, values in fit.tree["derived"].data_vars.items()}
     values, model = typical | {name: draws[name] for name in TRUTH}, ci.ForwardModel()
     np.testing.assert_allclose(

@@ -52,7 +52,7 @@ def test_ehhalts_moisture_response_does_not_suit_these_soils():
         real("reji-h2-jars.txt"), "ehhalt", column=JARS, temperature=22, wet_rows="drop", group="soil_type"
     )
     assert fit.converged and "trend with moisture" in failed(fit)
-    assert fit._record["settings"]["wet_rows"] == "drop" and fit._record["tables"][0]["left_out"] == {
+    assert fit._record.settings["wet_rows"] == "drop" and fit._record.tables[0].left_out == {
         "moisture above porosity": 61
     }
 
@@ -82,8 +82,5 @@ def test_each_moist_jar_agrees_with_its_own_exponential():
             assert row["q05"] < rate < row["q95"], key
             rates.append(rate)
     assert (
-        fit.converged
-        and len(fit._record["groups"]) == 77
-        and len(rates) > 35
-        and 0.03 < np.median(rates) < 0.08
+        fit.converged and len(fit._record.groups) == 77 and len(rates) > 35 and 0.03 < np.median(rates) < 0.08
     )

@@ -1,77 +1,99 @@
 """The model average: whole draws of the candidates' fits, in proportion to their probabilities."""
 
-from collections import defaultdict
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from cosinfer.base.arrays import Draws, Floats, Ints
+from cosinfer.posterior.parameters import Variable
 from cosinfer.results.fit import Fit, allot, spaced
-from cosinfer.results.result import statistics
-from cosinfer.workflows.fitting import dataset
+from cosinfer.results.records import AverageRow, statistics
+from cosinfer.results.summaries import dataset
+from cosinfer.workflows.comparison.candidates import Element, element_names, shown_labels
 
 
-def _mixed(samples: list[Any], weights: Any, total: int) -> Any:
+def _mixed(samples: Sequence[Floats], weights: Sequence[float], total: int) -> Floats:
     counts = allot(np.array(weights) + 1e-300, total)
-    return np.concatenate([own[spaced(len(own), n)] for own, n in zip(samples, counts, strict=True)])
+    return np.concatenate([draws[spaced(len(draws), n)] for draws, n in zip(samples, counts, strict=True)])
 
 
-def _elements(fits: list[Fit], group: str) -> dict[Any, dict[Any, dict[int, Any]]]:
-    """By (variable, dimension) and by (column, label): the flat draws of each fit that has that number."""
-    found: dict[Any, dict[Any, dict[int, Any]]] = defaultdict(lambda: defaultdict(dict))
-    for number, fit in enumerate(fits):
-        for name, variable in fit.tree[group].data_vars.items():
-            dimension = variable.dims[2] if variable.ndim > 2 else ""
-            labels = variable[dimension].to_numpy() if dimension else [""]
-            for label, values in zip(labels, variable.to_numpy().reshape(-1, len(labels)).T, strict=True):
-                found[name, dimension][dimension and fit._label_column(dimension), label][number] = values
-    return found
+class _Group:
+    """One group of the candidates' trees, element by element."""
 
+    def __init__(self, group: str, weights: list[float], fits: list[Fit]) -> None:
+        self.weights, self.fits = weights, fits
+        self.draws: dict[Element, dict[int, Floats]] = {}  # by the number of each fit that has it
+        self.dimensions: dict[Element, str] = {}
+        self.units: dict[str, str] = {}
+        for number, fit in enumerate(fits):
+            for name, variable in fit.tree[group].data_vars.items():
+                dimension = str(variable.dims[2]) if variable.ndim > 2 else ""
+                source = dimension and fit._settings.label_column(dimension)
+                labels = list(variable[dimension].to_numpy()) if dimension else [""]
+                self.units.setdefault(str(name), variable.attrs["units"])
+                for label, values in zip(labels, variable.to_numpy().reshape(-1, len(labels)).T, strict=True):
+                    self.draws.setdefault(element := Element(str(name), source, label), {})[number] = values
+                    self.dimensions[element] = dimension
 
-def average(weights: list[float], fits: list[Fit]) -> tuple[dict[str, xr.Dataset], list[dict[str, Any]]]:
-    """Draws, with NaN where a draw's candidate lacks a variable; and rows over those that have it."""
-    shape = tuple(fits[0].tree["posterior"].sizes[key] for key in ("chain", "draw"))
-    total, lengths = int(np.prod(shape)), [fit.tree["sample_stats"]["lp"].size for fit in fits]
-    tables = [{row["name"]: row for row in fit._record["summary"]} for fit in fits]
-    order = np.random.default_rng(0).permutation(total)  # leaves no chain to one candidate
-    origin = _mixed([np.full(n, number) for number, n in enumerate(lengths)], weights, total)[order]
-    groups, summary = (
-        {"sample_stats": dataset({"candidate": origin.reshape(shape)}, {"candidate": {"unit": "1"}})},
-        [],
-    )
-    for group in ("posterior", "derived"):
-        draws, described, elements = {}, {}, _elements(fits, group)
-        for (name, dimension), by_label in elements.items():
-            keys = list(
-                dict.fromkeys(
-                    key for (_, own), others in elements.items() if own == dimension for key in others
+    def rows(self, total: int) -> list[AverageRow]:
+        """Each element averaged over the candidates that have it, however unlikely they are."""
+        tables, rows = [{row.name: row for row in fit._record.summary} for fit in self.fits], []
+        for element, name in element_names(self.draws).items():
+            having = self.draws[element]
+            key = f"{element.variable}[{element.label}]" if element.label else element.variable
+            fitted, weights = [tables[number][key] for number in having], [self.weights[n] for n in having]
+            rows.append(
+                AverageRow(
+                    name=name,
+                    unit=fitted[0].unit,
+                    **statistics(_mixed(list(having.values()), weights, total)),
+                    ess_bulk=min(row.ess_bulk for row in fitted),
+                    r_hat=max(row.r_hat for row in fitted),
+                    weight=sum(weights),
+                    kind=fitted[0].kind,
+                    about=fitted[0].about,
                 )
             )
-            labels = [label for _, label in keys]
-            shown = [f"{column}={label}" if labels.count(label) > 1 else label for column, label in keys]
-            columns = []
-            for key, label in zip(keys, shown, strict=True):
-                having = by_label.get(key, {})
-                samples = [having.get(number, np.full(1, np.nan)) for number in range(len(fits))]
-                columns.append(_mixed(samples, weights, total)[order])
-                if not having:
-                    continue
-                rows = [tables[number][f"{name}[{key[1]}]" if dimension else name] for number in having]
-                shares = [weights[number] for number in having]
-                summary.append(
-                    {"name": f"{name}[{label}]" if dimension else name, "unit": rows[0]["unit"]}
-                    | statistics(_mixed(list(having.values()), shares, total))
-                    | {"ess_bulk": min(r["ess_bulk"] for r in rows), "r_hat": max(r["r_hat"] for r in rows)}
-                    | {"weight": float(sum(shares)), "kind": rows[0]["kind"], "about": rows[0]["about"]}
-                )
-            variable = (
+        return rows
+
+    def whole_draws(self, order: Ints) -> xr.Dataset:
+        """The draws at the positions `order` (chain, draw) of the mixture. What a candidate lacks is NaN."""
+        shown, lacking = shown_labels(self.draws), np.full(1, np.nan)
+        axes: dict[str, dict[tuple[str, str], str]] = {}
+        for element, dimension in self.dimensions.items():
+            axes.setdefault(dimension, {})[element.column, element.label] = shown[element]
+        draws, variables = Draws(), []
+        for name, dimension in dict.fromkeys((e.variable, d) for e, d in self.dimensions.items()):
+            having = [self.draws.get(Element(name, *key), {}) for key in axes[dimension]]
+            samples = [[by_fit.get(number, lacking) for number in range(len(self.fits))] for by_fit in having]
+            values = np.stack(
+                [_mixed(sample, self.weights, order.size)[order] for sample in samples], axis=-1
+            )
+            unique = (
                 name if name not in draws else f"{name}_by_{dimension}" if dimension else f"{name}_shared"
             )
-            draws[variable] = np.stack(columns, axis=-1).reshape(*shape, *[-1] * bool(dimension))
-            described[variable] = {
-                "unit": rows[0]["unit"],
-                "labels": shown if dimension else [],
-                "dimension": dimension,
-            }
-        groups[group] = dataset(draws, described)
+            draws[unique], labels = (
+                (values, tuple(axes[dimension].values())) if dimension else (values[..., 0], ())
+            )
+            variables.append(
+                Variable(unique, "average", self.units[name], labels=labels, dimension=dimension)
+            )
+        return dataset(draws, variables)
+
+
+def average(weights: list[float], fits: list[Fit]) -> tuple[dict[str, xr.Dataset], list[AverageRow]]:
+    """The groups of the average's tree, and its summary. The fits are in the order of the ranking."""
+    if not fits:
+        return {}, []
+    shape = fits[0].tree["sample_stats"]["lp"].shape
+    total = shape[0] * shape[1]
+    order = np.random.default_rng(0).permutation(total).reshape(shape)  # leaves no chain to one candidate
+    origin = _mixed([np.full(1, number) for number in range(len(fits))], weights, total)[order]
+    about = Variable("candidate", "statistic", about="place in the ranking of the draw's candidate, from 0")
+    groups, summary = {"sample_stats": dataset({"candidate": origin}, [about])}, []
+    for name in ("posterior", "derived"):
+        group = _Group(name, weights, fits)
+        groups[name] = group.whole_draws(order)
+        summary += group.rows(total)
     return groups, summary

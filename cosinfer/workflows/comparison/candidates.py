@@ -1,252 +1,186 @@
-"""The candidates of a comparison, each planned on the same rows. Needs no JAX."""
+"""The candidates of a comparison, each specified on the same rows. Needs no JAX."""
 
-import itertools
 from collections import Counter
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial, reduce
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cosinfer.base.checkpoint import fingerprint
-from cosinfer.base.errors import InputError, listing
-from cosinfer.base.tomlfile import validate
+from cosinfer.base.errors import InputError
+from cosinfer.base.findings import Finding
 from cosinfer.data.vocabulary import split_unit
-from cosinfer.forward.definition import definition, sensor
-from cosinfer.physics.tortuosity import ALL
-from cosinfer.posterior.settings import Settings, gather, merge
-from cosinfer.posterior.specification import Plan, known_names, lookup, make_plan, read_options, report_idle
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.names import report_idle
+from cosinfer.posterior.settings import Settings
+from cosinfer.posterior.specification import Specification, specify
+from cosinfer.posterior.tables import Sources
 
-_READ_BESIDES = "group", "series", "time"
-_FIELDS = {*Settings.model_fields, "candidate"}
+_specify_one = partial(specify, lenient=True)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Candidate:
     label: str
-    plan: Plan
+    specification: Specification
     prior: float  # probability beforehand
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+class Element(NamedTuple):
+    """One number of a posterior. It means the same in every candidate that has it."""
+
+    variable: str
+    column: str  # where its label comes from, if it has one
+    label: str
 
 
-def _variants(values: dict[str, Any]) -> list[dict[str, Any]]:
-    """Every combination of the listed tortuosities, noises and `set` values, for one model."""
-    model = definition(str(values.get("model", "ogee")))
-    fixed = dict(values.get("set", {}))
-    named = (
-        _listed(values.get("tortuosity") or fixed.pop("tortuosity", None))
-        if "tortuosity" in model.options
-        else [None]
-    )
-    tortuosities = [own for name in named for own in (ALL if name == "all" else [name])]
+def shown_labels(elements: Iterable[Element]) -> dict[Element, str]:
+    """Each element's label, with its column if another column has that label too."""
+    elements = list(dict.fromkeys(elements))
+    columns = Counter(label for _, label in {(element.column, element.label) for element in elements})
+    return {e: f"{e.column}={e.label}" if columns[e.label] > 1 else e.label for e in elements}
+
+
+def element_names(elements: Iterable[Element]) -> dict[Element, str]:
+    return {
+        e: f"{e.variable}[{label}]" if label else e.variable for e, label in shown_labels(elements).items()
+    }
+
+
+def merged_findings(by_label: Mapping[str, list[Finding]]) -> list[Finding]:
+    """Every candidate's warnings, each once, and under the candidates' names unless all have it."""
+    raised_by: dict[Finding, dict[str, None]] = {}
+    for label, findings in by_label.items():
+        for finding in findings:
+            if not finding.passed:
+                raised_by.setdefault(finding, {})[label] = None
     return [
-        values
-        | {
-            "model": model.model,
-            "tortuosity": tortuosity,
-            "noise": noise,
-            "set": dict(zip(fixed, chosen, strict=True)),
-        }
-        for tortuosity, noise, *chosen in itertools.product(
-            tortuosities, _listed(values.get("noise")), *map(_listed, fixed.values())
-        )
+        finding if len(labels) == len(by_label) else finding.raised_by(", ".join(labels))
+        for finding, labels in raised_by.items()
     ]
 
 
-def expand(given: dict[str, Any]) -> list[Settings]:
-    """Each candidate's settings, without the names that only other candidates' models have."""
-    models = _listed(given.get("model"))
-    base, where = gather(given | {"model": models[0] if len(models) == 1 else None}, _FIELDS)
-    entries = base.pop("candidate", None) or [{}]
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise InputError(f"{where}: 'candidate' must be a list of tables, each written as [[candidate]].")
-    variants = []
-    for entry in entries:
-        own = merge(base, entry)
-        for model in models if len(models) > 1 and "model" not in entry else _listed(own.get("model")):
-            variants += _variants(gather(own | {"model": model}, _FIELDS)[0])
-    every = [validate(Settings, values, where) for values in variants]
-    names = {s.model: known_names(definition(s.model), [t.name for t in s.table if t.name]) for s in every}
+def _content(specification: Specification) -> str:
+    """Equal for two specifications only if they have the same posterior."""
 
-    def knows(model: str, name: str) -> bool:
-        return name in names[model] or name in definition(model).options or sensor(name) is not None
-
-    unique = {}
-    for settings in every:
-        for name in (*settings.set, *settings.prior, *settings.pool):
-            if not any(knows(model, name) for model in names):
-                lookup(name, names[settings.model], definition(settings.model))
-        own = {
-            key: {n: v for n, v in getattr(settings, key).items() if knows(settings.model, n)}
-            for key in ("set", "prior")
-        }
-        settings = settings.model_copy(
-            update=own | {"pool": [name for name in settings.pool if knows(settings.model, name)]}
+    def of(experiment: Experiment) -> object:
+        names = experiment.observed, f"{experiment.observed}_sd", "group", "series", "time"
+        read = pd.util.hash_pandas_object(
+            experiment.frame[[name for name in names if name in experiment.frame]]
         )
-        unique[settings.model_dump_json()] = settings
-    return list(unique.values())
+        form = repr((experiment.recipe, experiment.noise, experiment.start))
+        return form, experiment.constants, experiment.values(), experiment.rows, read.to_numpy()
+
+    return fingerprint(list(map(of, specification.experiments)), repr(specification.parameters))
 
 
-def _content(plan: Plan) -> str:
-    """Equal for two plans only if they have the same posterior."""
-    parts = [
-        (
-            repr(part.recipe),
-            part.noise,
-            part.constants,
-            part.values(),
-            part.rows,
-            {name: part.frame[name].astype(str).to_numpy() for name in _READ_BESIDES if name in part.frame},
-            {name: part.frame[name].to_numpy() for name in part.frame if name.startswith(part.observed)},
-        )
-        for part in plan.parts
-    ]
-    return fingerprint(parts, repr(plan.unknowns), repr(plan.start))
+def _traits(specification: Specification) -> dict[str, object]:
+    """All that may tell a candidate from another, as it is to be shown."""
+    settings, noises = specification.settings, [e.noise for e in specification.experiments if e.noise]
+    stated = {
+        "series": settings.series,
+        "pool": "+".join(settings.pool),
+        "data": Path(settings.data or "").name,
+        "sheet": settings.sheet,
+        "ignore": "+".join(settings.ignore),
+    }
+    return {
+        **specification.options,
+        **settings.set,
+        **{name: f"~{text}" for name, text in settings.prior.items()},
+        **{name: "+".join(split_unit(text)[0] for text in texts) for name, texts in settings.column.items()},
+        "noise": "+".join(dict.fromkeys(f"{n.name}, growing" if n.grows else n.name for n in noises)),
+        "group": settings.group,
+        **{key: value for key, value in stated.items() if value},
+    }
 
 
-def _labels(plans: list[Plan]) -> list[str]:
+def _labels(specifications: list[Specification]) -> list[str]:
     """The model and tortuosity, and whatever else tells a candidate from others of its model."""
-    traits = []
-    for plan in plans:
-        noise = "+".join(dict.fromkeys(f"{part.noise}{', growing' * part.grows}" for part in plan.parts))
-        priors = {name: f"~{text}" for name, text in plan.settings.prior.items()}
-        settings = plan.settings
-        headers = {
-            name: "+".join(split_unit(text)[0] for text in texts) for name, texts in settings.column.items()
-        }
-        labelled = {
-            "noise": noise,
-            "group": settings.group,
-            "series": settings.series,
-            "pool": "+".join(settings.pool),
-        }
-        read = {
-            "data": Path(settings.data or "").name,
-            "sheet": settings.sheet,
-            "ignore": "+".join(settings.ignore),
-        }
-        traits.append(plan.options | settings.set | priors | headers | labelled | read)
-    labels = []
-    for plan, own in zip(plans, traits, strict=True):
-        peers = [other for peer, other in zip(plans, traits, strict=True) if peer.model is plan.model]
-        differing = [
-            k
-            for k in own
-            if k != "tortuosity"
-            and own[k] != ""
-            and (own[k] is not None or k == "group")
-            and any(o.get(k) != own[k] for o in (traits if k == "noise" else peers))
-        ]
-        words = [
-            plan.model.model,
-            own.get("tortuosity"),
-            *(f"{key}={own[key]}".replace("=~", "~") for key in differing),
-        ]
-        labels.append(" ".join(filter(None, words)))
+    every, labels = [(s.model.model, _traits(s)) for s in specifications], []
+    for model, traits in every:
+        words = [model, str(traits["tortuosity"])] if "tortuosity" in traits else [model]
+        for key, value in traits.items():
+            rivals = [others for other, others in every if other == model or key == "noise"]
+            if key != "tortuosity" and any(others.get(key) != value for others in rivals):
+                words.append(f"{key}={value}".replace("=~", "~"))
+        labels.append(" ".join(words))
     return [f"{label} #{n}" if labels.count(label) > 1 else label for n, label in enumerate(labels, 1)]
 
 
-def _same_observations(plans: list[Plan], labels: list[str]) -> None:
-    for plan, label in zip(plans[1:], labels[1:], strict=True):
-        why = None
-        if plan.gas != plans[0].gas:
-            why = f"they model different gases ({plans[0].gas} and {plan.gas})"
-        elif [p.observed for p in plan.parts] != [p.observed for p in plans[0].parts]:
-            why = (
-                f"they fit different columns ({plans[0].parts[0].observed} and {plan.parts[0].observed}); "
-                "choose one with --observe"
-            )
-        elif not all(
-            np.array_equal(a.frame[a.observed], b.frame[b.observed])
-            for a, b in zip(plan.parts, plans[0].parts, strict=True)
-        ):
-            why = "they read different values from the data; give them the same reading options"
-        elif any(
-            a.recipe.setup == "closure" and not np.array_equal(a.rows["condition"], b.rows["condition"])
-            for a, b in zip(plan.parts, plans[0].parts, strict=True)
-        ):
-            why = "they cut the rows into different closures; give each closure a label of its own"
-        if why:
-            raise InputError(
-                f"'{labels[0]}' and '{label}' cannot be scored on the same rows in the same unit: {why}."
-            )
+def _why_incomparable(first: Specification, second: Specification) -> str | None:
+    if first.gas != second.gas:
+        return f"they model different gases ({first.gas} and {second.gas})"
+    for a, b in zip(first.experiments, second.experiments, strict=True):
+        if a.observed != b.observed:
+            return f"they fit different columns ({a.observed} and {b.observed}); choose one with --observe"
+        if not np.array_equal(a.frame[a.observed], b.frame[b.observed]):
+            return "they read different values from the data; give them the same reading options"
+        if a.start and not np.array_equal(a.rows["condition"], b.rows["condition"]):
+            return "they cut the rows into different closures; give each closure a label of its own"
+    return None
 
 
-def plan_candidates(
-    data: Any, every: list[Settings], plan_one: Any = make_plan
-) -> tuple[list[Candidate], list[str]]:
-    """The candidates on the rows that all of them can use, and warnings about the settings."""
-    plans, tables = list[Plan](), dict[str, Any]()
+def _specify_each(
+    data: Sources, every: list[Settings], specify_one: Callable[[Sources, Settings], Specification]
+) -> list[Specification]:
+    """Candidates that read the file alike share one reading."""
+    found, tables = list[Specification](), dict[str, Sources]()
     for settings in every:
-        # Candidates that read the file alike share one reading.
+        labels = settings.group, settings.series
         key = repr(
-            (
-                settings.data,
-                read_options(settings),
-                settings.set,
-                list(settings.prior),
-                settings.group,
-                settings.series,
-                settings.table,
-            )
+            (settings.data, settings.reading(), settings.set, list(settings.prior), labels, settings.table)
         )
         try:
-            plans.append(plan_one(tables.get(key, data), settings, lenient=True))
+            found.append(specify_one(tables.get(key, data), settings))
         except InputError as error:
-            raise InputError(
-                f"{settings.model} cannot be a candidate: {error}" if plans else str(error)
-            ) from None
-        tables[key] = (
-            {p.name: p.table for p in plans[-1].parts}
-            if plans[-1].parts[0].name
-            else plans[-1].parts[0].table
-        )
-    if len({len(plan.parts) for plan in plans}) > 1:
+            if found:
+                error.args = (f"{settings.model} cannot be a candidate: {error}",)
+            raise
+        tables[key] = found[-1].tables
+    return found
+
+
+def _on_the_same_rows(specifications: list[Specification]) -> list[Specification]:
+    if len({len(specification.experiments) for specification in specifications}) > 1:
         raise InputError(
             "The candidates have different numbers of tables, so they cannot be scored on the same rows."
         )
-    shared = [
-        reduce(np.intersect1d, [part.frame.index for part in parts])
-        for parts in zip(*(p.parts for p in plans), strict=True)
-    ]
-    for number, plan in enumerate(plans):
-        if plan.rows != sum(map(len, shared)):
-            source = {p.name: p.table for p in plan.parts} if plan.parts[0].name else plan.parts[0].table
-            plans[number] = make_plan(source, plan.settings, only=shared, lenient=True)
-    # Settings that differ only in what a model does not use make one candidate, not two.
-    plans = list({_content(plan): plan for plan in plans}.values())
-    labels = _labels(plans)
-    _same_observations(plans, labels)
-    stated = {name for plan in plans for name in plan.idle}
-    idle = {
-        name
-        for name in stated
-        if all(name in p.idle or name not in {*p.settings.set, *p.settings.prior} for p in plans)
-    }
-    warnings = report_idle(idle, {name for plan in plans for name in plan.settings.prior})
-    shares = Counter(plan.model.model for plan in plans)
+    tables = zip(*(specification.experiments for specification in specifications), strict=True)
+    shared = [reduce(np.intersect1d, [e.frame.index for e in experiments]) for experiments in tables]
+    rows = sum(map(len, shared))
     return [
-        Candidate(label, plan, 1 / len(shares) / shares[plan.model.model])
-        for label, plan in zip(labels, plans, strict=True)
-    ], warnings
-
-
-def require_several(candidates: list[Candidate]) -> None:
-    if len(candidates) < 2:
-        raise InputError(
-            f"A comparison needs two candidates, and there is only {listing(c.label for c in candidates)}. "
-            "Add --tortuosity all, or repeat --model, --tortuosity or --noise."
-        )
-
-
-def widened(plan: Plan, factor: float) -> Plan:
-    """The plan with every prior `factor` times as wide."""
-    unknowns = [
-        replace(u, prior=u.prior.widened(factor), spread=u.spread and u.spread.widened(factor))
-        for u in plan.unknowns
+        s if s.rows == rows else specify(s.tables, s.settings, only=shared, lenient=True)
+        for s in specifications
     ]
-    return replace(plan, unknowns=unknowns)
+
+
+def specify_candidates(
+    data: Sources,
+    every: list[Settings],
+    specify_one: Callable[[Sources, Settings], Specification] = _specify_one,
+) -> tuple[list[Candidate], list[Finding]]:
+    """The candidates on the rows that all of them can use, and findings about the settings."""
+    specified = _on_the_same_rows(_specify_each(data, every, specify_one))
+    # Settings that differ only in what a model does not use make one candidate, not two.
+    distinct = list({_content(specification): specification for specification in specified}.values())
+    labels = _labels(distinct)
+    for other, label in zip(distinct[1:], labels[1:], strict=True):
+        if why := _why_incomparable(distinct[0], other):
+            raise InputError(
+                f"'{labels[0]}' and '{label}' cannot be scored on the same rows in the same unit: {why}."
+            )
+    used = {name for s in distinct for name in (*s.settings.set, *s.settings.prior) if name not in s.idle}
+    idle = {name for specification in distinct for name in specification.idle} - used
+    findings = report_idle(
+        idle, {name for specification in distinct for name in specification.settings.prior}
+    )
+    variants = Counter(specification.model.model for specification in distinct)
+    return [
+        Candidate(label, specification, 1 / len(variants) / variants[specification.model.model])
+        for label, specification in zip(labels, distinct, strict=True)
+    ], findings

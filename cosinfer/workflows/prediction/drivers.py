@@ -1,126 +1,152 @@
 """A table of new drivers, read and checked for a model that has been fitted. Needs no JAX."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cosinfer.base.errors import InputError, suggest
+from cosinfer.base.findings import Finding, explaining
 from cosinfer.base.tomlfile import validate
 from cosinfer.data.table import Table, load, split_constants, with_derived
 from cosinfer.data.vocabulary import columns, heading
-from cosinfer.forward.recipe import SETUPS
-from cosinfer.observation.inputs import implied_setup
-from cosinfer.posterior.experiment import Part, make_part
+from cosinfer.observation.setup import Setup, all_setups, implied_setup, plain_flux
+from cosinfer.posterior.assembly import assemble
+from cosinfer.posterior.experiment import Experiment
 from cosinfer.posterior.settings import Settings, TableSettings
-from cosinfer.posterior.specification import read_options
-from cosinfer.workflows.prediction.draws import Carried
+from cosinfer.posterior.tables import Source
+from cosinfer.results.fit import Fit
+from cosinfer.workflows.prediction.draws import ModelDraws
 
-_REUSED = "missing", "decimal", "timezone", "wet_rows"
+_REUSED = {"missing", "decimal", "timezone", "wet_rows"}
 
 
-def with_drivers(table: Table, outputs: pd.DataFrame, reserved: Any = ()) -> pd.DataFrame:
-    """The table's drivers and its other columns, then `outputs`, which have their headings."""
-    closed = {"elapsed", "volume"} <= {*table._given, *table._constants}
-    measured = {observed for setup, (observed, _, _) in SETUPS.items() if closed or setup != "closure"}
-    given = table._given.drop(columns=list(measured), errors="ignore")
+class Drivers(NamedTuple):
+    table: Table
+    settings: Settings
+
+    def stating(self, constants: Mapping[str, float]) -> "Drivers":
+        return self._replace(table=replace(self.table, _constants={**self.table._constants, **constants}))
+
+
+def with_drivers(
+    table: Table, setup: Setup, outputs: pd.DataFrame, reserved: Collection[str] = ()
+) -> pd.DataFrame:
+    """The table's drivers and its other columns, then a set-up's `outputs`, which have their headings."""
+    measured = [s.observed for s in all_setups() if s == setup or s.has_readings([s.observed])]
+    given = table._given.drop(columns=measured, errors="ignore")
     frame = with_derived(given.assign(**table._constants)).replace(np.inf, np.nan).rename(columns=heading)
     if sheet := table._sheet:
-        unread = {*table.account["ignored"], *table.account["labels"]}
+        unread = {*table.account["ignored"], *table.account["labels"]} - {*frame, *outputs, *reserved}
         for position, header in enumerate(sheet.headers):
-            if (
-                header in unread
-                and header not in (*frame, *outputs, *reserved)
-                and "_q05" not in header
-                and "_q95" not in header
-            ):
+            if header in unread and header not in frame and "_q05" not in header and "_q95" not in header:
                 frame[header] = sheet.cells[position].loc[frame.index]
     return frame.join(outputs).reset_index(drop=True)
 
 
-def read_drivers(
-    source: Any, fitted: dict[str, Any], given: dict[str, Any], like: str | None = None
-) -> tuple[Table, Settings]:
-    """New drivers, read as the fit's table was as far as that applies. `fitted` is the fit's settings."""
-    given = {key: value for key, value in given.items() if value is not None}
-    bare = {key: given.pop(key) for key in list(given) if key not in TableSettings.model_fields} | given.pop(
-        "set", {}
-    )
-    constants = split_constants(bare)
-    for name in bare.keys() - constants.keys():
+def fitted_settings(fit: Fit | None, table: str | None) -> Settings:
+    """How the named table of a fit was read, or else its first."""
+    by_table = fit._settings.by_table() if fit else {"": Settings()}
+    return by_table.get(table or "", next(iter(by_table.values())))
+
+
+def read_drivers(source: Source, fitted: Settings, given: Mapping[str, object]) -> Drivers:
+    """New drivers, read as a fit's table was as far as that applies."""
+    all_setups()  # a set-up may bring its own columns
+    said = {key: value for key, value in given.items() if value is not None}
+    values = {key: said.pop(key) for key in list(said) if key not in TableSettings.model_fields}
+    settings = validate(Settings, fitted.model_dump(include=_REUSED) | said, "Settings")
+    constants = split_constants(values | settings.set)
+    for name in {*values, *settings.set} - constants.keys():
         raise InputError(f"'{name}' is no driver, and the fit settles all else. {suggest(name, columns())}")
-    fitted = fitted | next((own for own in fitted.get("table", ()) if like in (None, own["name"])), {})
-    settings = validate(Settings, {key: fitted[key] for key in _REUSED if key in fitted} | given, "Settings")
+    headers = {"group": settings.group or fitted.group, "series": settings.series or fitted.series}
     if isinstance(source, Table):
         table = replace(source, _constants=source._constants | constants)
     else:
-        labels = [fitted[key] for key in ("group", "series") if key in fitted]
-        table = load(source, read_options(settings), constants, (), labels, fitted.get("column"))
-    for key in ("group", "series"):
-        header = getattr(settings, key) or fitted.get(key)
-        if header and (header in table._given or (table._sheet and table._sheet.locate(header) is not None)):
-            settings = settings.model_copy(update={key: header})
-    return table, settings
-
-
-def part_for(
-    carried: Carried, table: Table, settings: Settings, setup: str | None = None
-) -> tuple[Part, list[str]]:
-    """The carried model over a table of drivers, and the inferred names that it reads."""
-    constants, inferred = carried.applied(table._given.columns, table._constants)
-    names = {*table._given.columns, *constants, *inferred}
-    fitted = carried.tables[0]["setup"] if carried.tables else None
-    if (
-        (implied := setup is None)
-        and (setup := implied_setup(carried.model, names)) == "flux"
-        and fitted in ("deposition_velocity", "seawater")
-    ) or (implied and setup == "flux" and fitted == "flux_per_mass" and names & {"dry_mass", "bulk_density"}):
-        setup = fitted
-    part = make_part(table, settings, carried.model, carried.options, constants, inferred, False, setup)
-    defaults = {
-        name: item.default for name, item in part.needs.parameters.items() if item.default is not None
+        labels = [header for header in headers.values() if header]
+        table = load(source, settings.reading(), constants, (), labels, fitted.column)
+    found = {
+        key: header
+        for key, header in headers.items()
+        if header and (header in table._given or (table._sheet and table._sheet.locate(header) is not None))
     }
-    part.constants = defaults | part.constants
-    inferred = [name for name in inferred if name in (*part.needs.parameters, *part.needs.used)]
-    for name, item in part.needs.parameters.items():
-        if name not in (*part.constants, *inferred) and not item.optional:
-            raise InputError(
-                f"These drivers need {name}, which the fit did not infer. Leave out their {item.needs}."
-            )
-    if "depth" in part.needs.defaults and any(
-        t["ranges"].get("depth", [np.inf])[0] < 0.5 for t in carried.tables
-    ):
-        part.warnings.append(
-            "The fit was to samples of finite depth, and these drivers have none: the soil is "
-            "taken to be deep."
-        )
-    return part, inferred
+    return Drivers(table, settings.model_copy(update=found))
 
 
-def read_for_each(carried: list[Carried], source: Any, given: dict[str, Any]) -> list[tuple[Table, Settings]]:
-    """The drivers as each fit read its own table. Fits that read alike share one reading."""
-    readings, found = {}, []
-    for own in carried:
-        fitted = own.fit._record["settings"] if own.fit else {}
-        key = repr([fitted.get(name) for name in (*_REUSED, "column", "group", "series", "table")])
-        if key not in readings:
-            readings[key] = read_drivers(source, fitted, given, own.table)
+def read_for_each(models: list[ModelDraws], source: Source, given: Mapping[str, object]) -> list[Drivers]:
+    """The drivers as each model's fit read its own table. Fits that read alike share one reading."""
+    readings, found = dict[str, Drivers](), []
+    for model in models:
+        fitted = fitted_settings(model.fit, model.table)
+        if (key := repr(fitted.model_dump(include={*_REUSED, "column", "group", "series"}))) not in readings:
+            readings[key] = read_drivers(source, fitted, given)
         found.append(readings[key])
     return found
 
 
-def parts_for(
-    carried: list[Carried], readings: list[tuple[Table, Settings]], setup: str | None = None
-) -> list[tuple[Part, list[str]]]:
-    """`part_for` each model, all on the same rows."""
-    parts = [part_for(own, *reading, setup) for own, reading in zip(carried, readings, strict=True)]
-    first = parts[0][0]
-    if any(
-        not part.frame.index.equals(first.frame.index) or part.observed != first.observed for part, _ in parts
+def _setup_for(model: ModelDraws, names: Collection[str]) -> Setup:
+    """The one that the drivers call for. If that is the plain flux, the fit's own may carry over."""
+    implied = implied_setup(model.model, names)
+    if (
+        implied == plain_flux()
+        and model.tables
+        and (fitted := model.tables[0].as_setup()).carries_over(names)
     ):
+        return fitted
+    return implied
+
+
+def experiment_for(model: ModelDraws, drivers: Drivers, setup: Setup | None = None) -> Experiment:
+    """The model over a table of drivers. Its `inferred` are those that it reads of the model's parameters."""
+    table, findings = drivers.table, []
+    with explaining(table.account["warnings"]):
+        constants, inferred = model.applied(table._given.columns, table._constants)
+        setup = setup or _setup_for(model, {*table._given.columns, *constants, *inferred})
+        model.require_one_apparatus(setup, table._constants)
+        experiment = assemble(
+            table,
+            drivers.settings,
+            model.model,
+            model.options,
+            constants=constants,
+            inferred=inferred,
+            fitting=False,
+            setup=setup,
+        )
+    inputs = experiment.inputs
+    inferred = [name for name in inferred if name in (*inputs.parameters, *inputs.used)]
+    constants = {
+        n: v for n, v in (inputs.parameter_defaults | experiment.constants).items() if n not in inferred
+    }
+    for name, item in inputs.parameters.items():
+        if name not in (*constants, *inferred) and not item.optional:
+            raise InputError(
+                f"These drivers need {name}, which the fit did not infer. Leave out their {item.needs}."
+            )
+    if "depth" in inputs.defaults and model.fitted_to_samples:
+        message = (
+            "The fit was to samples of finite depth, and these drivers have none: the soil is taken to be "
+            "deep."
+        )
+        findings.append(Finding("prediction.deep_soil", message, subject="depth"))
+    return replace(
+        experiment,
+        constants=constants,
+        inferred={name: name for name in inferred},
+        findings=(*experiment.findings, *findings),
+    )
+
+
+def experiments_for(
+    models: list[ModelDraws], drivers: list[Drivers], setup: Setup | None = None
+) -> list[Experiment]:
+    """`experiment_for` each model, all on the same rows."""
+    first, *others = (experiment_for(*pair, setup) for pair in zip(models, drivers, strict=True))
+    if any(not other.frame.index.equals(first.frame.index) or other.setup != first.setup for other in others):
         raise InputError(
             "The comparison's models cannot all use the same rows of these drivers. Fill the gaps, or "
             "use one fit."
         )
-    return parts
+    return [first, *others]

@@ -1,0 +1,164 @@
+"""What a noise model is: how readings scatter about what is expected. The members are in `noises/`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from cosinfer.base.arrays import Draws, Floats, Ints, Numeric, Values
+from cosinfer.base.register import Register
+from cosinfer.data.vocabulary import columns
+from cosinfer.forward.definition import Input
+from cosinfer.observation.setup import Expectation, Setup
+
+if TYPE_CHECKING:
+    import jax
+
+GROWTH = {"sigma_relative": Input(prior="lognormal(0.1, 1)", about="noise as a share of the gross exchange")}
+
+
+class Random(Protocol):
+    """The part of NumPy's `Generator` that a noise model may draw from. NumPyro's keys offer it too."""
+
+    def standard_normal(self, size: tuple[int, ...]) -> Floats: ...
+    def standard_t(self, df: Floats, size: tuple[int, ...]) -> Floats: ...
+    def standard_gamma(self, shape: Floats, size: tuple[int, ...]) -> Floats: ...
+    def random(self, size: tuple[int, ...]) -> Floats: ...
+
+
+class Readings(NamedTuple):
+    """A table's readings, padded to a size that programs share."""
+
+    observed: Floats
+    stated: Floats  # the variance that the table gives for each, or one 0
+    used: Floats  # 1, and 0 for the padding
+    total: float  # the number that are used
+    rows: Values  # for `Setup.expect`
+    order: dict[str, Floats | Ints]  # from `Noise.arrange`
+    start: tuple[float, float] | None  # mean and sd of the prior of an unknown start
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A subclass with a `name` registers itself.
+
+    A reading is its expectation, plus any drift, plus white noise. The white noise has the scale
+    √`variance`, and a subclass gives its shape: `log_density`, `white` and `normal_scores`. `values`
+    holds `sigma` and the subclass's `parameters`.
+    """
+
+    name: ClassVar[str]
+    description: ClassVar[str]  # completes "Errors were …" in the methods paragraph
+
+    parameters: ClassVar[Mapping[str, Input]] = {}
+    per_series: ClassVar[tuple[str, ...]] = ()  # parameters of which each series has its own
+    labels: ClassVar[tuple[str, ...]] = ()  # that every reading needs, where the table has them
+    gaussian: ClassVar[bool] = False  # whether the white noise is normal
+    drifts: ClassVar[bool] = False  # whether readings share errors; then see `arrange` and below
+    shape_remedy: ClassVar[str] = "--noise student or --noise-grows"
+    time_remedy: ClassVar[str] = "Use --noise serial."
+
+    grows: bool = False  # whether the white noise grows with the gross exchange
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            NOISES.add(cls)
+
+    @classmethod
+    def is_default(cls, setup: Setup, names: Collection[str]) -> bool:
+        """Whether it takes the place of normal noise for a table with these columns."""
+        return False
+
+    def require_suitable(self, setup: Setup, names: Collection[str], source: str) -> None:
+        """Refuse a table that it cannot describe."""
+
+    def inputs(self, setup: Setup) -> dict[str, Input]:
+        sigma = Input(unit=columns()[setup.observed].unit, prior=setup.sigma_prior, about="white noise")
+        return {"sigma": sigma, **self.parameters, **(GROWTH if self.grows else {})}
+
+    def variance(self, stated: Numeric, gross: Numeric, values: Mapping[str, Numeric]) -> Numeric:
+        """The squared scale of the white noise."""
+        variance = stated + values["sigma"] ** 2
+        return variance + (values["sigma_relative"] * gross) ** 2 if self.grows else variance
+
+    def log_density(self, residual: Numeric, variance: Numeric, values: Values) -> jax.Array:
+        """Of the white noise, element by element, in JAX."""
+        raise NotImplementedError
+
+    def white(self, random: Random, shape: tuple[int, ...], values: Draws) -> Floats:
+        """Draws of the white noise at a scale of 1."""
+        raise NotImplementedError
+
+    def normal_scores(self, standard: Floats, values: Draws) -> Floats:
+        """White noise of scale 1, moved to the same quantiles of a standard normal."""
+        raise NotImplementedError
+
+    def reweigh(self, weight: Numeric, misfit: Numeric, values: Values) -> Numeric:
+        """The weight in a robust mean of a reading whose squared residual is `misfit` scales."""
+        return weight
+
+    def log_likelihood(self, readings: Readings, expected: Expectation, values: Values) -> jax.Array:
+        """Of all the readings."""
+        residual = readings.observed - expected.mean
+        variance = self.variance(readings.stated, expected.gross, values)
+        return (self.log_density(residual, variance, values) * readings.used).sum()
+
+    def new_readings(
+        self,
+        rng: np.random.Generator,
+        mean: Floats,
+        gross: Floats,
+        stated: Floats,
+        values: Draws,
+        series: Ints,
+    ) -> Floats:
+        """Draws (draws, rows) of each reading by itself.
+
+        `values` are (draws, 1), or (draws, series) for one that is `per_series`. `series` is each row's
+        position among those, or -1 for one that was not fitted, which is then like any that was.
+        """
+        noise: Floats = np.sqrt(self.variance(stated, gross, values)) * self.white(rng, mean.shape, values)
+        if self.drifts:
+            count = max(values[name].shape[1] for name in values)
+            chosen = np.where(series < 0, rng.integers(count, size=(len(mean), 1)), series)
+            by_row = {name: np.take_along_axis(values[name], chosen, axis=1) for name in self.per_series}
+            noise += np.asarray(self.drift_sd(gross, values | by_row)) * rng.standard_normal(mean.shape)
+        return mean + noise
+
+    def arrange(self, frame: pd.DataFrame, size: int) -> dict[str, Floats | Ints]:
+        """Whatever the drift needs to know of the rows, padded to `size`."""
+        return {}
+
+    def drift_sd(self, gross: Numeric, values: Mapping[str, Numeric]) -> Numeric:
+        """The drift's sd in each row, from `values` that are by row."""
+        raise NotImplementedError
+
+    def drift(self, readings: Readings, gross: Numeric, values: Values, normal: Numeric) -> Numeric:
+        """A draw of the drift, from a standard normal number for each row."""
+        raise NotImplementedError
+
+    def innovations(
+        self, readings: Readings, residual: Numeric, variance: Numeric, gross: Numeric, values: Values
+    ) -> tuple[Numeric, Numeric]:
+        """What is left of each residual after predicting it from the earlier ones, and its variance."""
+        return residual, variance
+
+
+NOISES = Register[Noise]("noise", "cosinfer.observation.noises")
+
+
+def noise_for(name: str | None, grows: bool, setup: Setup, names: Collection[str], source: str) -> Noise:
+    """The named noise model, or the default for a table with these columns."""
+    default = next((member.name for member in NOISES if member.is_default(setup, names)), "normal")
+    noise = NOISES[name or default](grows)
+    noise.require_suitable(setup, names, source)
+    return noise
+
+
+def noise_parameters() -> dict[str, Input]:
+    """Those of every noise model."""
+    return {"sigma": Input(), **{k: v for member in NOISES for k, v in member.parameters.items()}, **GROWTH}

@@ -1,0 +1,42 @@
+"""Independent normal noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cosinfer.base.arrays import Draws, Floats, Numeric, Values
+from cosinfer.observation.noise import Noise, Random, Readings
+from cosinfer.observation.setup import Expectation
+
+if TYPE_CHECKING:
+    import jax
+
+
+@dataclass(frozen=True)
+class Normal(Noise):
+    name = "normal"
+    description = "independent and normal"
+    gaussian = True
+
+    def log_density(self, residual: Numeric, variance: Numeric, values: Values) -> jax.Array:
+        import jax.numpy as jnp
+
+        return -jnp.add(residual**2 / variance, jnp.log(2 * math.pi * variance)) / 2
+
+    def white(self, random: Random, shape: tuple[int, ...], values: Draws) -> Floats:
+        return random.standard_normal(shape)
+
+    def normal_scores(self, standard: Floats, values: Draws) -> Floats:
+        return standard
+
+    def log_likelihood(self, readings: Readings, expected: Expectation, values: Values) -> jax.Array:
+        import jax.numpy as jnp
+
+        variance = self.variance(readings.stated, expected.gross, values)
+        if jnp.ndim(variance):
+            return super().log_likelihood(readings, expected, values)
+        # One logarithm serves all rows.
+        squares = jnp.sum(readings.used * (readings.observed - expected.mean) ** 2)
+        return -(squares / variance + readings.total * jnp.log(2 * math.pi * variance)) / 2

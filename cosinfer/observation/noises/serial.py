@@ -1,0 +1,120 @@
+"""Serial noise: reading = F + drift_s × G × z_s(t) + white noise.
+
+z_s is a unit Ornstein–Uhlenbeck process for each series s, and G the gross exchange. A drift that is
+not in proportion to G absorbs the mean flux, and so does one amplitude for all series.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cosinfer.base.arrays import Floats, Ints, Numeric, Values
+from cosinfer.base.errors import InputError
+from cosinfer.base.padding import pad
+from cosinfer.forward.definition import Input
+from cosinfer.observation.noise import Readings
+from cosinfer.observation.rows import days_since_last, natural_order
+from cosinfer.observation.setup import Expectation, Setup
+
+if TYPE_CHECKING:
+    import jax
+
+from cosinfer.observation.noises.normal import Normal
+
+_NEVER = 1e30  # days between series; finite, so that its gradient is 0 and not NaN
+
+
+@dataclass(frozen=True)
+class Serial(Normal):
+    name = "serial"
+    description = (
+        "white noise plus an Ornstein–Uhlenbeck drift in proportion to the gross exchange, with an "
+        "amplitude for each series"
+    )
+    parameters = {
+        "drift": Input(prior="lognormal(0.3, 1)", about="serial drift as a share of the gross exchange"),
+        "drift_time": Input(unit="d", prior="lognormal(2, 1.5)", about="time scale of the serial drift"),
+    }
+    per_series = ("drift",)
+    labels = ("time", "series")
+    drifts = True
+    time_remedy = "Check that --series tells the chambers apart."
+
+    @classmethod
+    def is_default(cls, setup: Setup, names: Collection[str]) -> bool:
+        return "time" in names and setup.start_prior is None
+
+    def require_suitable(self, setup: Setup, names: Collection[str], source: str) -> None:
+        if setup.start_prior is not None:
+            raise InputError(
+                "Serial noise is for a record of fluxes. For closures use --noise normal or student, and "
+                "--group."
+            )
+        if "time" not in names:
+            raise InputError(
+                f"Serial noise needs times, and {source} has none. Map them with --column time=HEADER."
+            )
+
+    def arrange(self, frame: pd.DataFrame, size: int) -> dict[str, Floats | Ints]:
+        """The rows in order of series and time. Those of one series and time share a node of z."""
+        labels = frame["series"] if "series" in frame else pd.Series("", frame.index)
+        series = pd.Index(natural_order(labels.unique())).get_indexer(labels)
+        order = np.lexsort((frame["time"].astype("int64"), series))
+        gap, back = np.minimum(days_since_last(frame.iloc[order]), _NEVER), np.argsort(order)
+        padding = np.arange(len(frame), size)
+        return {
+            "series": pad(series, size),
+            "node": pad((np.cumsum(gap > 0) - 1)[back], size),
+            "node_gap": pad(gap[gap > 0], size, _NEVER),
+            "row_gap": pad(gap, size, _NEVER),
+            "forth": np.concatenate([order, padding]),
+            "back": np.concatenate([back, padding]),
+        }
+
+    def drift_sd(self, gross: Numeric, values: Mapping[str, Numeric]) -> Numeric:
+        return gross * values["drift"]
+
+    def _loading(self, readings: Readings, gross: Numeric, values: Values) -> jax.Array:
+        import jax.numpy as jnp
+
+        drift = jnp.asarray(values["drift"])
+        return jnp.asarray(
+            self.drift_sd(gross, {"drift": drift[readings.order["series"]] if drift.ndim else drift})
+        )
+
+    def log_likelihood(self, readings: Readings, expected: Expectation, values: Values) -> jax.Array:
+        from cosinfer.observation import ornstein_uhlenbeck
+
+        return ornstein_uhlenbeck.log_likelihood(
+            readings.observed - expected.mean,
+            self._loading(readings, expected.gross, values),
+            self.variance(readings.stated, expected.gross, values),
+            readings.used,
+            readings.order["node"],
+            readings.order["node_gap"] / values["drift_time"],
+        )
+
+    def drift(self, readings: Readings, gross: Numeric, values: Values, normal: Numeric) -> Numeric:
+        from cosinfer.observation import ornstein_uhlenbeck
+
+        path = ornstein_uhlenbeck.path(normal, readings.order["row_gap"] / values["drift_time"])
+        return self._loading(readings, gross, values) * path[readings.order["back"]]
+
+    def innovations(
+        self, readings: Readings, residual: Numeric, variance: Numeric, gross: Numeric, values: Values
+    ) -> tuple[Numeric, Numeric]:
+        import jax.numpy as jnp
+
+        from cosinfer.observation import ornstein_uhlenbeck
+
+        forth, back = readings.order["forth"], readings.order["back"]
+        rows = jnp.broadcast_arrays(residual, self._loading(readings, gross, values), variance)
+        in_order = [array[forth] for array in rows]
+        decay = readings.order["row_gap"] / values["drift_time"]
+        forecast, spread = ornstein_uhlenbeck.forecasts(in_order[0], in_order[1], in_order[2], decay)
+        return residual - forecast[back], spread[back]

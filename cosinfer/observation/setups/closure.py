@@ -1,0 +1,152 @@
+"""A closed chamber or jar, whose air relaxes from an unknown start toward the soil's balance."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cosinfer.base.arrays import Bools, Floats, Values
+from cosinfer.base.errors import InputError, listing
+from cosinfer.base.findings import Finding, check
+from cosinfer.forward.definition import Definition, Input
+from cosinfer.observation.residuals import ALARM, succession
+from cosinfer.observation.rows import Layout
+from cosinfer.observation.setup import Enclosure, Expectation, Units
+
+if TYPE_CHECKING:
+    from cosinfer.observation.soil import Soil
+
+
+@dataclass(frozen=True)
+class Closure(Enclosure):
+    name = "closure"
+    description = "a closed chamber or jar, each closure with its own start"
+    observed = "mixing_ratio"
+    precedence = 10
+    drivers = ("volume",)
+    per_row = ("elapsed",)
+    labels = ("closure",)
+    parameters = {
+        "leak_rate": Input(unit="s-1", optional=True, about="exchange of the headspace with ambient air"),
+        "ambient": Input(unit="ppt", optional=True, about="outside the chamber, else the gas's default"),
+        "blank": Input(
+            unit="ppt s-1", optional=True, bounds=(-np.inf, np.inf), about="drift of an empty chamber"
+        ),
+    }
+    # Ambient, give or take ten times that.
+    start_prior = {
+        "cos": "normal(500, 5000)",
+        "h2": "normal(530e3, 5300e3)",
+        "ch4": "normal(1900e3, 19000e3)",
+    }
+    exchange_unit = "ppt s-1"
+    time_remedy = "Fit the closures' fluxes, with their times, in place of their readings."
+
+    def has_readings(self, columns: Collection[str]) -> bool:
+        return self.observed in columns and "elapsed" in columns  # or else it is the air above a soil
+
+    def near_miss(self, columns: Collection[str]) -> str | None:
+        if "elapsed" not in columns:
+            return None
+        return (
+            "has elapsed times, so it looks like closed chambers or jars. These need a mixing_ratio and a "
+            "label for each closure: --column closure=HEADER (repeat it to join several headers)."
+        )
+
+    def is_implied(self, model: Definition, names: Collection[str]) -> bool:
+        return "elapsed" in names and "volume" in names
+
+    def lay_out(self, layout: Layout, drivers: list[str], ambient: float) -> Layout:
+        """One condition for each closure, and its first reading as a guess of its `start`."""
+        if layout.condition is not None:
+            raise InputError("A transient column cannot be stepped inside closures. Use solver=steady.")
+        frame = layout.readings
+        keys = [name for name in ("group", "closure") if name in frame]
+        index = frame.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(frame), int)
+        by_closure = frame.groupby(index)
+        labels = keys + [name for name in ("series", "time") if name in frame]
+        conditions = by_closure[labels].first().join(by_closure[drivers].mean())
+        findings = []
+        spread = (by_closure[drivers].max() - by_closure[drivers].min()).max()
+        if varying := [name for name in drivers if spread[name] > 1e-9 * abs(conditions[name]).max()]:
+            message = f"{listing(varying)} changed within closures; each closure uses its mean."
+            findings.append(Finding("data.varies_in_closure", message))
+        first = frame["elapsed"] == by_closure["elapsed"].transform("min")
+        if len(twice := frame.index[first & pd.Series(index, frame.index).where(first).duplicated()]):
+            findings.append(
+                Finding(
+                    "data.closure_restarts",
+                    f"A closure starts more than once (rows {listing(twice, 5)}).",
+                    "If one label serves several closures, repeat --column closure=HEADER until the headers "
+                    "tell them apart.",
+                )
+            )
+        readings = frame.assign(index=index, start=frame.get(self.observed, ambient)).sort_values("elapsed")
+        starts = readings.groupby("index")["start"].first().fillna(ambient).to_numpy()
+        return Layout(
+            frame, conditions, index, layout.per_row | {"start": starts[index]}, {}, tuple(findings)
+        )
+
+    def expect(self, soil: Soil, rows: Values) -> Expectation:
+        """dx/dt = supply - rate x, solved as x = mean + loading x0 for the unknown start x0."""
+        import jax.numpy as jnp
+
+        height = soil.drivers["volume"] / soil.drivers["area"]
+        leak = soil.late.get("leak_rate", 0.0)
+        rate = soil.exchange.deposition_velocity / height + leak
+        ambient = soil.late.get("ambient", soil.drivers["mixing_ratio"])
+        from_outside = leak * ambient + soil.late.get("blank", 0.0)
+        supply = soil.exchange.emission / soil.per_ppt / height + from_outside
+        decay = soil.by_row(rate, rows) * rows["elapsed"]
+        short = decay < 1e-5
+        safe = jnp.where(short, 1.0, decay)
+        filled = jnp.where(short, 1 - decay / 2 + decay**2 / 6, -jnp.expm1(-safe) / safe)
+        mean = soil.by_row(supply, rows) * rows["elapsed"] * filled
+        return Expectation(mean, mean, loading=jnp.exp(-decay))
+
+    def exchange(self, readings: Floats, layout: Layout, drivers: Mapping[str, Floats]) -> Units:
+        """The slope of each closure that has more than one time."""
+        sums, lever, sloped = _against_time(readings, layout)
+        return Units(sums / lever**2, layout.conditions[sloped])
+
+    def check(self, scores: Floats, layout: Layout) -> tuple[list[Finding], Units]:
+        """A closure's level is its own, so only the slope of its residuals can show a misfit."""
+        from scipy.special import chdtrc
+
+        assert layout.condition is not None
+        findings = succession(
+            scores,
+            layout.condition,
+            layout.per_row["elapsed"],
+            code="model.correlation_within_closures",
+            subject="correlation within closures",
+            remedy="Average the readings over longer steps.",
+        )
+        sums, lever, sloped = _against_time(scores, layout)
+        slopes = sums / lever  # in sds
+        if sloped.any():
+            scatter = (slopes**2).sum(axis=1)
+            passed = chdtrc(sloped.sum(), scatter).mean() > ALARM
+            message = (
+                f"The closures' rates scatter {np.sqrt(scatter.mean() / sloped.sum()):.1f} times as much as "
+                f"the model allows{'' if passed else ', so the intervals are too narrow'}."
+            )
+            remedy = "--group closure gives each its own rate."
+            findings.append(check("model.scatter", "scatter between closures", passed, message, remedy))
+        return findings, Units(slopes, layout.conditions[sloped])
+
+
+def _against_time(values: Floats, layout: Layout) -> tuple[Floats, Floats, Bools]:
+    """With t the time from a closure's middle: Σ t·value and √Σ t² of those with several times, and which."""
+    from scipy.sparse import csr_array
+
+    index, elapsed = layout.condition, layout.per_row["elapsed"]
+    assert index is not None
+    centred = elapsed - (np.bincount(index, elapsed) / np.bincount(index))[index]
+    lever = np.sqrt(np.bincount(index, centred**2))
+    sums = values @ csr_array((centred, (np.arange(len(index)), index)))
+    return sums[..., lever > 0], lever[lever > 0], lever > 0

@@ -1,0 +1,168 @@
+"""One table made into an experiment for one model: its set-up, its noise and its usable rows."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cosinfer.base.arrays import Bools, Floats
+from cosinfer.base.errors import count, listing
+from cosinfer.base.findings import Finding, of_reading
+from cosinfer.data.table import Table
+from cosinfer.forward.definition import Definition, Input
+from cosinfer.observation.inputs import Inputs, find_inputs, missing_input
+from cosinfer.observation.noise import noise_for
+from cosinfer.observation.rows import Layout, share_by_time
+from cosinfer.observation.setup import Setup, all_setups, implied_setup, measured_setup, setup_observing
+from cosinfer.physics.gases import GASES
+from cosinfer.posterior.experiment import Experiment, fixed_inputs
+from cosinfer.posterior.screening import Exclusions, Wetness, doubts_of_gas
+from cosinfer.posterior.settings import Settings
+from cosinfer.posterior.tables import header_of
+
+
+def _labelled(table: Table, settings: Settings, overridden: Collection[str]) -> pd.DataFrame:
+    """The table with `group` and `series` as the settings define them."""
+    frame = table._given.drop(columns=[*overridden, "group"], errors="ignore")
+    if settings.group:
+        frame["group"] = table._label(settings.group)
+    if settings.series:
+        frame["series"] = table._label(settings.series)
+    if "group" in frame and "series" not in frame:
+        frame["series"] = frame["group"]
+    elif "group" in frame and frame.groupby("series")["group"].nunique().gt(1).any():
+        frame["series"] = frame["group"] + " / " + frame["series"]
+    if "time" in frame and frame["time"].isna().all():
+        return frame.drop(columns="time")
+    if "time" in frame and "hour" not in frame and "hour" not in overridden:
+        frame["hour"] = (frame["time"] - frame["time"].dt.normalize()) / pd.Timedelta(hours=1)
+    return frame
+
+
+def _overrides(table: Table, overridden: Collection[str]) -> list[Finding]:
+    return [
+        Finding(
+            "settings.override",
+            f"{name} is given as a setting, which overrides '{header_of(table, name)}'.",
+            subject=name,
+        )
+        for name in table._given
+        if name in overridden
+    ]
+
+
+def _deep_where_blank(frame: pd.DataFrame, inputs: Inputs) -> tuple[pd.DataFrame, list[Finding]]:
+    """An empty depth is a deep soil, for a model whose soil is deep by default."""
+    deep = inputs.drivers.get("depth", Input()).default == np.inf and inputs.recipe.setup.may_be_deep
+    if not deep or "depth" not in frame or not len(blank := frame.index[frame["depth"].isna()]):
+        return frame, []
+    message = f"{count(len(blank))} without a depth taken as deep soil (rows {listing(blank, 5)})."
+    finding = Finding("data.depth_assumed", message, "To leave them out: --filter 'depth > 0'.", "depth")
+    return frame.assign(depth=frame["depth"].fillna(np.inf)), [finding]
+
+
+def _treat_wet_rows(
+    table: Table, frame: pd.DataFrame, wetness: Wetness, exclusions: Exclusions, choice: str
+) -> list[Finding]:
+    if not wetness.wet.any():
+        return []
+    if choice == "refuse":
+        raise wetness.refusal(table, frame)
+    if choice == "drop":
+        exclusions.add("moisture above porosity", wetness.wet)
+        return []
+    message = f"{count(wetness.wet.sum())} with moisture above porosity treated as saturated."
+    return [Finding("data.saturated", message, subject="moisture")]
+
+
+def _lay_out(
+    frame: pd.DataFrame, kept: Bools, driving: Bools, inputs: Inputs, ambient: float, source: str
+) -> Layout:
+    """Let the rows of one time of a transient column, or of one closure, share one run of the model."""
+    setup, readings = inputs.recipe.setup, frame[kept]
+    drivers = [name for name in inputs.used if name in frame]
+    per_row: dict[str, Floats] = {name: readings[name].to_numpy(float) for name in setup.per_row}
+    layout = Layout(readings, readings, per_row=per_row)
+    if inputs.transient:
+        conditions, index = share_by_time(frame[driving], drivers, source)
+        layout = replace(layout, conditions=conditions, condition=index[kept[driving]])
+    return setup.lay_out(layout, drivers, ambient)
+
+
+def assemble(
+    table: Table,
+    settings: Settings,
+    model: Definition,
+    options: Mapping[str, str],
+    *,
+    constants: Mapping[str, float],
+    inferred: Collection[str],
+    fitting: bool,
+    setup: Setup | None = None,
+    only: Collection[int] | None = None,
+) -> Experiment:
+    """Without `fitting` the table needs no readings. `only` restricts it to some of the file's rows."""
+    source, gas, stated = table.account["source"], model.gas_of(options), {*constants, *inferred}
+    frame = _labelled(table, settings, stated)
+    names = {*frame.columns, *stated} | ({"step"} if "time" in frame else set())
+    if setup is None and fitting:
+        setup = measured_setup(model, frame.columns, source, settings.observe)
+    elif setup is None:
+        setup = setup_observing(settings.observe) if settings.observe else implied_setup(model, names)
+    inputs = find_inputs(model, options, setup, names, source, per_mass=not fitting and "dry_mass" in names)
+    error = f"{setup.observed}_sd"
+    frame = frame.assign(**{name: constants[name] for name in (*setup.per_row, error) if name in constants})
+    for name in set(setup.per_row) - set(frame):
+        raise missing_input(name, model, source)
+    frame, depths = _deep_where_blank(frame, inputs)
+    noisy = fitting or settings.noise is not None
+    noise = noise_for(settings.noise, settings.noise_grows, setup, frame.columns, source) if noisy else None
+    constants = inputs.defaults | dict(constants)
+
+    exclusions = Exclusions(frame)
+    timed = ("time", "series") if inputs.transient else ()
+    grouped = ("group",) if fitting else ()
+    exclusions.require(
+        dict.fromkeys([*inputs.used, *timed, *(noise.labels if noise else ()), *grouped, *setup.labels])
+    )
+    driving = exclusions.kept  # a row without a reading still moves a transient column on
+    exclusions.require([*setup.per_row, *((setup.observed, error) if fitting else ())])
+    wetness = Wetness.of(fixed_inputs(inputs, constants, frame), inputs.recipe.formulas, len(frame))
+    wetness = wetness._replace(wet=wetness.wet & (driving if inputs.transient else exclusions.kept))
+    saturated = _treat_wet_rows(table, frame, wetness, exclusions, settings.wet_rows)
+    if settings.wet_rows == "drop":
+        driving = driving & ~wetness.wet
+    if only is not None:
+        exclusions.add("something that another candidate cannot use", ~frame.index.isin(only))
+    gaps = exclusions.findings(source, header_of(table, settings.group or settings.series or "series"))
+
+    ambient = constants.get("mixing_ratio", GASES[gas].mixing_ratio)
+    layout = _lay_out(frame, exclusions.kept, driving, inputs, ambient, source)
+    recipe = inputs.recipe.with_options(**layout.model_options)
+    if np.isfinite(fixed_inputs(inputs, constants, layout.conditions).get("depth", 0.0)).all():
+        recipe = recipe.with_options(finite=True)
+    doubts = doubts_of_gas(table, model, gas, layout.readings, setup.observed if fitting else None)
+    if fitting and model.surface == "soil":
+        doubts += setup.doubts(layout.readings)
+    notes = [f"Set-up: {setup.description}.", *inputs.notes]
+    if inputs.transient:
+        notes.append("Each series starts from its steady state.")
+    others = [s.observed for s in all_setups() if s != setup and s.has_readings(frame.columns)]
+    if fitting and others:
+        notes.append(
+            f"{setup.observed} is fitted, and {listing(others)} left aside; --observe chooses another."
+        )
+    read = of_reading(table.account["warnings"]) + _overrides(table, stated)
+    return Experiment(
+        name=settings.name or "",
+        table=table,
+        inputs=replace(inputs, recipe=recipe),
+        noise=noise,
+        layout=layout,
+        constants=dict(constants),
+        moisture=wetness.moisture[exclusions.kept],
+        left_out=exclusions.counts(),
+        notes=tuple(notes),
+        findings=(*read, *depths, *saturated, *gaps, *layout.findings, *doubts),
+    )

@@ -1,0 +1,61 @@
+"""The tables that a run's settings name, each read with its own settings."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from cosinfer.base.errors import InputError, listing
+from cosinfer.data.options import ReadOptions
+from cosinfer.data.table import Table, load
+from cosinfer.data.vocabulary import column
+from cosinfer.posterior.settings import Settings, TableSettings
+
+Source: TypeAlias = str | Path | pd.DataFrame | Table  # a str is a path or a data set's name
+Sources: TypeAlias = Source | Mapping[str, Source] | None
+
+
+def named_sources(data: Sources, settings: Settings) -> list[tuple[Source, Settings]]:
+    """Each table with its settings. In a joint fit these have its `name`."""
+    entries = {entry.name or f"table{number}": entry for number, entry in enumerate(settings.table, 1)}
+    if len(entries) < len(settings.table):
+        raise InputError("Two [[table]] entries have the same name. Give each its own.")
+    named: dict[str, Source | None] = {name: entry.data for name, entry in entries.items()}
+    sources: list[tuple[Source | None, Settings]] = []
+    if isinstance(data, Mapping) and data:
+        named |= data
+    elif entries and data is not None:
+        raise InputError("The model file lists its own tables. Leave out the data argument.")
+    elif not entries:
+        sources = [(settings.data if data is None or isinstance(data, Mapping) else data, settings)]
+    for name, source in named.items():
+        if not re.fullmatch(r"\w+", str(name)):
+            raise InputError(
+                f"The table name '{name}' becomes part of parameter names. Use letters, digits and _."
+            )
+        entry = entries.get(name, TableSettings()).model_copy(update={"name": name})
+        sources.append((source, settings.for_table(entry)))
+    if any(source is None for source, _ in sources):
+        raise InputError('No data is given. Name a file or a data set, or put data = "…" in the model file.')
+    return [(source, table) for source, table in sources if source is not None]
+
+
+def read_table(source: Source, settings: Settings, constants: Mapping[str, float]) -> Table:
+    """`source` as a table, which it may be already."""
+    options = settings.reading()
+    if not isinstance(source, Table):
+        drivers = {name: value for name, value in constants.items() if column(name)}
+        labels = [name for name in (settings.group, settings.series) if name]
+        return load(source, options, drivers, [name for name in settings.prior if column(name)], labels)
+    usual = ReadOptions()
+    if changed := [k for k, v in options if v not in (getattr(usual, k), getattr(source._options, k))]:
+        raise InputError(
+            f"The table has been read already. Pass {listing(changed)} to read(), or give the path here."
+        )
+    return source
+
+
+def header_of(table: Table, name: str) -> str:
+    return next((entry["source"] for entry in table.account["columns"] if entry["name"] == name), name)
