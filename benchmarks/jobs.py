@@ -7,6 +7,7 @@ python benchmarks/jobs.py [demo] [record] [jars] [columns] [closures] [budget] [
 
 import json
 import os
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -22,14 +23,7 @@ RECORD_COLUMNS = [
     "temperature=CSR_T3 [degC]",
     "time=CSR_TIMESTAMP_BEGIN",
 ]
-JAR_COLUMNS = {
-    "closure": ["soil_type", "sample_id", "replicate"],
-    "elapsed": "time_min [min]",
-    "mixing_ratio": "h2_ppmv_dil_corr [ppm]",
-    "volume": "vol_HS_ml [mL]",
-    "soil_volume": "bulk_vol_soil_ml [mL]",
-    "moisture": "volumetric_moisture_perDrySoil_rhoW [m3 m-3]",
-}
+JAR_COLUMNS = tomllib.loads(Path(__file__).with_name("jar-columns.toml").read_text())["column"]
 
 
 def job(label, *arguments):

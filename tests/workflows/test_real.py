@@ -1,21 +1,16 @@
 """Two months of the real chamber record, and the real jars. benchmarks/jobs.py runs them whole."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import curve_fit
 
 import cosinfer as ci
-from tests.helpers import failed, real
+from tests.helpers import HERE, failed, real
 
-JARS = {
-    "closure": ["soil_type", "sample_id", "replicate"],
-    "elapsed": "time_min [min]",
-    "mixing_ratio": "h2_ppmv_dil_corr [ppm]",
-    "volume": "vol_HS_ml [mL]",
-    "soil_volume": "bulk_vol_soil_ml [mL]",
-    "moisture": "volumetric_moisture_perDrySoil_rhoW [m3 m-3]",
-}
+JARS = tomllib.loads((HERE.parent / "benchmarks" / "jar-columns.toml").read_text())["column"]
 
 
 def test_the_chamber_record_needs_serial_noise():
