@@ -5,17 +5,25 @@ import io
 import itertools
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from functools import partial, singledispatch
+from typing import NamedTuple, Protocol
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cosinfer.forward.definition import model_names
 from cosinfer.report import plots
-from cosinfer.report.fit_data import View
-from cosinfer.report.fit_parameters import scalar_priors
+from cosinfer.report.fit_parameters import pooled_groups, scalar_priors
 from cosinfer.report.style import MOST_POINTS
+from cosinfer.report.view import View
+from cosinfer.results.budget import Budget
+from cosinfer.results.calibration import Calibration
+from cosinfer.results.comparison import Comparison
+from cosinfer.results.fit import Fit
+from cosinfer.results.records import Record
+from cosinfer.results.result import Result
 
 # Text stays text in the SVG, so the browser draws any script that a label is written in.
 _STYLE = {
@@ -27,244 +35,177 @@ _STYLE = {
 }
 _MOST_PARAMETERS = 9
 
-Section = tuple[str, list["Picture"]]
 
-
-@dataclass
+@dataclass(frozen=True)
 class Picture:
     uri: str
     caption: str
     wide: bool
 
 
-def _picture(
-    caption: str, draw: Any, *arguments: Any, height: float = 3.1, wide: bool = False, **options: Any
-) -> Picture:
+class Section(NamedTuple):
+    """The page leaves out one without pictures."""
+
+    heading: str
+    pictures: list[Picture]
+
+
+class _Drawing(Protocol):
+    def __call__(self, *, ax: Axes) -> Axes: ...
+
+
+def _picture(caption: str, draw: _Drawing, *, height: float = 3.1, wide: bool = False) -> Picture:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")
         figure, buffer = Figure(figsize=(7.6 if wide else 4.1, height), layout="constrained"), io.BytesIO()
-        draw(*arguments, ax=figure.subplots(), **options)
+        draw(ax=figure.subplots())
         figure.savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
     return Picture("data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(), caption, wide)
 
 
+def _has_curves(fit: Fit) -> bool:
+    """A model that is not registered in this process has no curves, but all that was stored."""
+    return fit._record.model in model_names()
+
+
 def _response_caption(view: View, driver: str) -> str:
-    caption = f"Response to {driver.replace('_', ' ')}" + (
-        " in a typical group" if view.fit._record.groups else ""
-    )
-    held = view.held(driver)
+    grouped, held = bool(view.fit._record.groups), view.held(driver)
+    caption = f"Response to {driver.replace('_', ' ')}"
+    if grouped:
+        caption += " in a typical group"
     caption += f", held at {held}." if held else "."
-    if view.closures:
-        return f"{caption} Points are plain exponential fits of single closures, at their own conditions."
-    return caption + " Each point is moved to these conditions: the curve plus its own residual." * bool(
-        held or view.fit._record.groups
+    if view.has_closures:
+        caption += " Points are plain exponential fits of single closures, at their own conditions."
+    elif held or grouped:
+        caption += " Each point is moved to these conditions: the curve plus its own residual."
+    return caption
+
+
+def _against_data(fit: Fit, table: str | None) -> list[Section]:
+    view = View(fit, table)
+    thinned = (
+        f" {MOST_POINTS:,} rows are drawn, chosen at random." if len(view.observed) > MOST_POINTS else ""
     )
-
-
-def _against_data(fit: Any, table: str | None) -> list[Section]:
-    view, of = View(fit, table), f": {table}" if table else ""
-    thinned = f" {MOST_POINTS:,} rows are drawn, chosen at random." * (len(view.observed) > MOST_POINTS)
-    # A model that is not registered in this process has no curves, but all that was stored.
-    drivers = view.varying() if fit._record.model in model_names() else []
     shown = [
-        _picture(_response_caption(view, name) + thinned, plots.response, fit, name, table=table)
-        for name in drivers
+        _picture(_response_caption(view, driver) + thinned, partial(plots.response, fit, driver, table=table))
+        for driver in (view.varying() if _has_curves(fit) else [])
     ]
-    if view.closures:
-        shown.append(
-            _picture("Readings and their fit in some of the closures.", plots.closures, fit, table=table)
-        )
+    if view.has_closures:
+        caption = "Readings and their fit in some of the closures."
+        shown.append(_picture(caption, partial(plots.closures, fit, table=table)))
     elif "time" in view.rows:
         caption = (
             "Measurements (points) and the fitted mean without drift (lines; daily means for a long record)."
         )
-        shown.append(
-            _picture(
-                caption + " The first six series." * (len(view.series()) > 6),
-                plots.time_series,
-                fit,
-                table=table,
-                wide=True,
-            )
-        )
-    shown.append(
-        _picture(
-            "Observed against predicted. Points should scatter evenly about the line." + thinned,
-            plots.observed_predicted,
-            fit,
-            table=table,
-        )
-    )
-    checked = [
-        _picture(
-            "Nine in ten residuals should lie in the band, without a pattern.",
-            plots.residuals,
-            fit,
-            table=table,
-        ),
-        _picture(
-            "Bars well outside the band mean that neighbouring rows share their errors.",
-            plots.autocorrelation,
-            fit,
-            table=table,
-        ),
-        _picture(
-            "The data should look like one more data set drawn from the posterior.",
-            plots.predictive,
-            fit,
-            table=table,
-        ),
+        if len(view.series()) > 6:
+            caption += " The first six series."
+        shown.append(_picture(caption, partial(plots.time_series, fit, table=table), wide=True))
+    caption = "Observed against predicted. Points should scatter evenly about the line." + thinned
+    shown.append(_picture(caption, partial(plots.observed_predicted, fit, table=table)))
+    checks = {
+        "Nine in ten residuals should lie in the band, without a pattern.": plots.residuals,
+        "Bars well outside the band mean that neighbouring rows share their errors.": plots.autocorrelation,
+        "The data should look like one more data set drawn from the posterior.": plots.predictive,
+    }
+    checked = [_picture(caption, partial(plot, fit, table=table)) for caption, plot in checks.items()]
+    which = f": {table}" if table else ""
+    return [
+        Section(f"The model against the data{which}", shown),
+        Section(f"Predictive checks{which}", checked),
     ]
-    return [(f"The model against the data{of}", shown), (f"Predictive checks{of}", checked)]
 
 
-def _of_fit(fit: Any) -> list[Section]:
+def _most_correlated(fit: Fit, names: list[str]) -> list[tuple[float, str, str]]:
+    """The three pairs with the strongest rank correlation."""
+    draws = fit._draws()
+    ranks = {name: draws[name].argsort().argsort() for name in names}
+    pairs = [(np.corrcoef(ranks[x], ranks[y])[0, 1], x, y) for x, y in itertools.combinations(names, 2)]
+    return sorted(pairs, key=lambda pair: -abs(pair[0]))[:3]
+
+
+@singledispatch
+def figures(result: Result[Record]) -> list[Section]:
+    """The figures of a report. Each kind of result registers its function below."""
+    raise NotImplementedError(f"No figures are registered for a {type(result).__name__}.")
+
+
+@figures.register
+def _of_fit(fit: Fit) -> list[Section]:
     sections = [section for table in fit._record.tables for section in _against_data(fit, table.name or None)]
-    names, flat = list(scalar_priors(fit))[:_MOST_PARAMETERS], fit._draws()
-    pooled = [unknown for unknown in fit._parameters.values() if unknown.groups]
-    ranks = {name: flat[name].argsort().argsort() for name in names}
-    pairs = sorted(
-        ((np.corrcoef(ranks[a], ranks[b])[0, 1], a, b) for a, b in itertools.combinations(names, 2)),
-        key=lambda own: -abs(own[0]),
-    )
+    priors = scalar_priors(fit)
+    names = list(priors)[:_MOST_PARAMETERS]
+    by_group = [
+        _picture(
+            f"{name} by group: medians and 90 % intervals.",
+            partial(plots.groups, fit, name),
+            height=min(2 + 0.11 * len(groups.labels), 11),
+        )
+        for name, groups in pooled_groups(fit).items()
+    ]
+    densities = [
+        _picture(f"{name}: prior {priors[name]}.", partial(plots.prior_posterior, fit, name), height=2.5)
+        for name in names
+    ]
+    pairs = [
+        _picture(f"{x} and {y}: rank correlation {correlation:.2f}.", partial(plots.pair, fit, x, y))
+        for correlation, x, y in _most_correlated(fit, names)
+    ]
+    caption = "The chains of {} should overlap, without drift."
+    chains = [_picture(caption.format(name), partial(plots.chains, fit, name), height=2.2) for name in names]
     return [
         *sections,
-        (
-            "Groups",
-            [
-                _picture(
-                    f"{u.name} by group: medians and 90 % intervals.",
-                    plots.groups,
-                    fit,
-                    u.name,
-                    height=min(2 + 0.11 * len(u.groups.labels), 11),
-                )
-                for u in pooled
-            ],
-        ),
-        (
-            "Prior against posterior",
-            [
-                _picture(
-                    f"{name}: prior {scalar_priors(fit)[name]}.", plots.prior_posterior, fit, name, height=2.5
-                )
-                for name in names
-            ],
-        ),
-        (
-            "The most correlated pairs",
-            [
-                _picture(f"{a} and {b}: rank correlation {r:.2f}.", plots.pair, fit, a, b)
-                for r, a, b in pairs[:3]
-            ],
-        ),
-        (
-            "Chains",
-            [
-                _picture(
-                    f"The chains of {name} should overlap, without drift.",
-                    plots.chains,
-                    fit,
-                    name,
-                    height=2.2,
-                )
-                for name in names
-            ],
-        ),
+        Section("Groups", by_group),
+        Section("Prior against posterior", densities),
+        Section("The most correlated pairs", pairs),
+        Section("Chains", chains),
     ]
 
 
-def _of_comparison(comparison: Any) -> list[Section]:
-    fits, record = comparison.fits, comparison._record
+@figures.register
+def _of_comparison(comparison: Comparison) -> list[Section]:
+    fits = comparison.fits
     label, best = next(iter(fits.items()))
     view, height = View(best), max(3.1, 1 + 0.22 * len(fits))
-    shown = [
-        _picture(
-            "Probabilities with two standard errors, and under other priors.",
-            plots.probabilities,
-            comparison,
-            height=height,
-        )
-    ]
-    if all(fit._record.model in model_names() for fit in fits.values()):
+    caption = "Probabilities with two standard errors, and under other priors."
+    shown = [_picture(caption, partial(plots.probabilities, comparison), height=height)]
+    if all(map(_has_curves, fits.values())):
         shown += [
-            _picture(_response_caption(view, name), plots.candidate_responses, comparison, name)
-            for name in view.varying()[:1]
+            _picture(_response_caption(view, driver), partial(plots.candidate_responses, comparison, driver))
+            for driver in view.varying()[:1]
         ]
     names = [
         row.name
-        for row in record.summary
+        for row in comparison._record.summary
         if row.kind == "parameter" and not row.name.endswith(("_mean", "_new", "_spread"))
     ]
     caption = "{} under each candidate and on average: medians and 90 % intervals."
     shown += [
-        _picture(caption.format(name), plots.averaged, comparison, name, height=height) for name in names[:4]
+        _picture(caption.format(name), partial(plots.averaged, comparison, name), height=height)
+        for name in names[:4]
     ]
-    return [
-        ("The candidates", shown),
-        *((f"{title} ({label})", pictures) for title, pictures in _against_data(best, None)),
-    ]
+    of_best = [Section(f"{heading} ({label})", pictures) for heading, pictures in _against_data(best, None)]
+    return [Section("The candidates", shown), *of_best]
 
 
-def _of_budget(budget: Any) -> list[Section]:
-    shown = (
-        [
-            _picture(
-                "Net flux per area of soil or sea, averaged over time and draws. Blue is uptake.",
-                plots.budget_map,
-                budget,
-                wide=True,
-                height=3.6,
-            )
-        ]
-        if "flux_mean" in budget.tree
-        else []
-    )
+@figures.register
+def _of_budget(budget: Budget) -> list[Section]:
+    shown = []
+    if "flux_mean" in budget.tree:
+        caption = "Net flux per area of soil or sea, averaged over time and draws. Blue is uptake."
+        shown.append(_picture(caption, partial(plots.budget_map, budget), height=3.6, wide=True))
     if "by_month" in budget.tree.coords:
-        shown.append(
-            _picture(
-                "The seasonal cycle with 90 % bands. Uptake is drawn downward.", plots.seasonal_cycle, budget
-            )
-        )
-    return [
-        (
-            "The budget",
-            [
-                *shown,
-                _picture(
-                    "The net total in each draw, with its median and 90 % interval.",
-                    plots.distribution,
-                    budget,
-                ),
-            ],
-        )
-    ]
+        caption = "The seasonal cycle with 90 % bands. Uptake is drawn downward."
+        shown.append(_picture(caption, partial(plots.seasonal_cycle, budget)))
+    caption = "The net total in each draw, with its median and 90 % interval."
+    shown.append(_picture(caption, partial(plots.distribution, budget)))
+    return [Section("The budget", shown)]
 
 
-def _of_calibration(calibration: Any) -> list[Section]:
+@figures.register
+def _of_calibration(calibration: Calibration) -> list[Section]:
     names = [row.name for row in calibration._record.summary if row.sets][:24]
-    return [
-        (
-            "Ranks",
-            [
-                _picture(
-                    f"{name}: a calibrated line stays in the band, 99 times in 100.",
-                    plots.ranks,
-                    calibration,
-                    name,
-                    height=2.5,
-                )
-                for name in names
-            ],
-        )
+    caption = "{}: a calibrated line stays in the band, 99 times in 100."
+    shown = [
+        _picture(caption.format(name), partial(plots.ranks, calibration, name), height=2.5) for name in names
     ]
-
-
-def figures(result: Any) -> list[Section]:
-    make = {
-        "fit": _of_fit,
-        "comparison": _of_comparison,
-        "budget": _of_budget,
-        "calibration": _of_calibration,
-    }[result._kind]
-    return [(title, pictures) for title, pictures in make(result) if pictures]
+    return [Section("Ranks", shown)]

@@ -1,12 +1,19 @@
 """A methods paragraph that cites what a result really used, and the same works as BibTeX."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import singledispatch
 from pathlib import Path
-from typing import Any
 
 from cosinfer.base.errors import count, listing
 from cosinfer.base.tomlfile import read_toml
-
-Record = dict[str, Any]
+from cosinfer.posterior.parameters import priors_of
+from cosinfer.results.budget import Budget
+from cosinfer.results.calibration import Calibration
+from cosinfer.results.comparison import Comparison
+from cosinfer.results.fit import Fit
+from cosinfer.results.records import FitRecord, Record, TableRecord
+from cosinfer.results.result import Result
 
 _TORTUOSITY_SOURCES = {
     "penman": "penman1940",
@@ -18,155 +25,162 @@ _TORTUOSITY_SOURCES = {
 }
 
 
+@dataclass(frozen=True)
 class Methods:
-    def __init__(self, result: Any) -> None:
-        self._works, self._cited = read_toml(Path(__file__).with_name("references.toml")), dict[str, None]()
-        record, version = result._record, result.tree.attrs["cosinfer_version"]
-        if result._kind == "fit":
-            text = self._fit(record) + self._sampler(record, result)
-        elif result._kind == "comparison":
-            text = self._comparison(record, result)
-        else:
-            text = self._budget(record, result) if result._kind == "budget" else self._calibration(record)
-        self.paragraph = f"{text} Computations used cosinfer {version}."
+    paragraph: str
+    references: list[str]
+    bibtex: str
 
-    def _cite(self, *keys: str | None) -> str:
+
+class Bibliography:
+    """The works in `references.toml`, and which of them were cited."""
+
+    def __init__(self) -> None:
+        self._works: dict[str, dict[str, str]] = read_toml(Path(__file__).with_name("references.toml"))
+        self._cited: dict[str, dict[str, str]] = {}
+
+    def cite(self, *keys: str | None) -> str:
         """' (Author et al. 2015; …)'. A user's model may cite in its own words."""
-        texts = []
+        citations = []
         for key in filter(None, keys):
             if work := self._works.get(key):
-                self._cited[key] = None
+                self._cited[key] = work
                 names = [author.split(",")[0] for author in work["author"].split(" and ")]
-                key = f"{' and '.join(names) if len(names) < 3 else f'{names[0]} et al.'} {work['year']}"
-            texts.append(key)
-        return f" ({'; '.join(texts)})" if texts else ""
+                authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
+                citations.append(f"{authors} {work['year']}")
+            else:
+                citations.append(key)
+        return f" ({'; '.join(citations)})" if citations else ""
 
-    def _model(self, name: str, options: dict[str, str], references: list[str]) -> str:
-        chosen = [
-            f"{key} {value}{self._cite(_TORTUOSITY_SOURCES.get(value)) if key == 'tortuosity' else ''}"
-            for key, value in options.items()
-        ]
-        return f"the {name} model{self._cite(*references)}" + (
-            f", with {', '.join(chosen)}" if chosen else ""
-        )
-
-    def _fit(self, record: Record) -> str:
-        data = " and ".join(
-            f"{count(t.rows_used, 'simulated ' * t.account['simulated'] + 'observation')} "
-            f"({t.as_setup().description})"
-            for t in record.tables
-        )
-        unknowns = record.parameters
-        priors = [f"{name} ~ {prior}" for unknown in unknowns for name, prior in unknown.priors().items()]
-        fixed = dict.fromkeys(
-            f"{name} = {value:g}" for table in record.tables for name, value in table.constants.items()
-        )
-        noises = dict.fromkeys(
-            table.as_noise().description + ", growing with the exchange" * table.grows
-            for table in record.tables
-        )
-        text = (
-            f"We fitted {self._model(record.model, record.options, record.references)}, to "
-            f"{data}. Errors were {'; or '.join(noises)}. "
-        )
-        if pooled := [unknown.name for unknown in unknowns if unknown.groups]:
-            text += (
-                f"{listing(pooled)} varied between {count(len(record.groups), 'group')}, with "
-                "partial pooling. "
-            )
-        text += (
-            f"The priors were {', '.join(priors)}, where a lognormal is given by its median and the sd of "
-            "its logarithm. "
-        )
-        return text + (f"Fixed values were {', '.join(fixed)}. " if fixed else "")
-
-    def _sampler(self, record: Record, fit: Any) -> str:
-        sizes, rows = (
-            fit.tree["posterior"].sizes,
-            [row for row in record.summary if row.kind != "derived"],
-        )
-        return (
-            f"We drew {sizes['chain']} chains of {sizes['draw']:,} draws by the No-U-Turn "
-            f"Sampler{self._cite('hoffman2014')} in "
-            f"NumPyro{self._cite('phan2019')}. R-hat was at most "
-            f"{max(row.r_hat for row in rows):.3f} and the bulk effective sample "
-            f"size at least {min(row.ess_bulk for row in rows):,.0f}{self._cite('vehtari2021')}, with "
-            f"{count(record.divergences, 'divergence')}. We checked the fit against posterior "
-            "predictive draws, and its "
-            f"sensitivity to the priors by power scaling{self._cite('kallioinen2024')}."
-        )
-
-    def _comparison(self, record: Record, comparison: Any) -> str:
-        fits = comparison.fits
-        best = next(iter(fits.values()))
-        named = [
-            label
-            + self._cite(
-                *fit._record.references, _TORTUOSITY_SOURCES.get(fit._record.options.get("tortuosity"))
-            )
-            for label, fit in fits.items()
-        ]
-        return (
-            f"We compared {len(fits)} candidates on the same rows: {', '.join(named)}. Each model was "
-            "equally likely beforehand, "
-            "with its share split among its variants. Their evidence was estimated by bridge "
-            f"sampling{self._cite('meng1996')} and "
-            "cross-checked by importance sampling, and parameters were averaged by posterior "
-            "probability. Predictive scores "
-            f"({record.score}) used Pareto-smoothed importance sampling{self._cite('vehtari2017')}. "
-            "The best candidate was "
-            "treated as follows, and the others alike. "
-            f"{self._fit(best._record)}{self._sampler(best._record, best)}"
-        )
-
-    def _budget(self, record: Record, budget: Any) -> str:
-        models = dict.fromkeys(
-            f"{m.label}{self._cite(_TORTUOSITY_SOURCES.get(m.options.get('tortuosity')))}"
-            for m in record.models
-        )
-        origin = (
-            ("a posterior" + " that was fitted to simulated data" * record.simulated)
-            if record.from_fit
-            else "their priors or fixed values"
-        )
-        return (
-            f"We computed the flux with {', '.join(models)}{self._cite(*record.references)} from "
-            f"the drivers in {record.source}, "
-            f"for {count(budget.tree['net'].size, 'draw')} of the parameters from {origin}. Each draw "
-            "was summed over all cells and times before "
-            f"quantiles were taken. The drivers covered {record.coverage:.1%} of the domain and period."
-        )
-
-    def _calibration(self, record: Record) -> str:
-        return (
-            f"We checked {listing(record.labels, 20)}{self._cite(*record.references)} by "
-            "simulation-based "
-            f"calibration{self._cite('talts2018')}: {record.sets} data sets were simulated from the "
-            f"priors with {record.noise[1]} noise, "
-            f"and fitted with {record.noise[0]} noise by the No-U-Turn "
-            f"Sampler{self._cite('hoffman2014')} in NumPyro{self._cite('phan2019')}."
-        )
-
-    @property
     def references(self) -> list[str]:
-        works = sorted((self._works[key] for key in self._cited), key=lambda work: work["author"])
-        places = [
-            ", ".join(work[key].replace("--", "–") for key in ("journal", "volume", "pages") if key in work)
-            for work in works
-        ]
-        return [
-            f"{w['author'].replace(' and ', '; ')} ({w['year']}). {w['title']}. {place}."
-            for w, place in zip(works, places, strict=True)
-        ]
+        lines = []
+        for work in sorted(self._cited.values(), key=lambda work: work["author"]):
+            place = ", ".join(work[key] for key in ("journal", "volume", "pages") if key in work)
+            authors = work["author"].replace(" and ", "; ")
+            lines.append(f"{authors} ({work['year']}). {work['title']}. {place.replace('--', '–')}.")
+        return lines
 
-    @property
     def bibtex(self) -> str:
-        def entry(key: str) -> str:
-            fields = self._works[key] | {"title": f"{{{self._works[key]['title']}}}"}
-            return (
-                f"@article{{{key},\n"
-                + ",\n".join(f"  {name} = {{{value}}}" for name, value in fields.items())
-                + "\n}"
-            )
+        entries = []
+        for key, work in self._cited.items():
+            fields = work | {"title": f"{{{work['title']}}}"}  # the braces keep its capitals
+            body = ",\n".join(f"  {name} = {{{value}}}" for name, value in fields.items())
+            entries.append(f"@article{{{key},\n{body}\n}}")
+        return "\n\n".join(entries)
 
-        return "\n\n".join(map(entry, self._cited))
+
+def methods(result: Result[Record]) -> Methods:
+    works, version = Bibliography(), result.tree.attrs["cosinfer_version"]
+    paragraph = f"{_paragraph(result, works)} Computations used cosinfer {version}."
+    return Methods(paragraph, works.references(), works.bibtex())
+
+
+def _tortuosity_source(options: Mapping[str, str]) -> str | None:
+    return _TORTUOSITY_SOURCES.get(options.get("tortuosity", ""))
+
+
+def _model(record: FitRecord, works: Bibliography) -> str:
+    options = [
+        f"{name} {value}{works.cite(_tortuosity_source(record.options)) if name == 'tortuosity' else ''}"
+        for name, value in record.options.items()
+    ]
+    model = f"the {record.model} model{works.cite(*record.references)}"
+    return f"{model}, with {', '.join(options)}" if options else model
+
+
+def _observations(table: TableRecord) -> str:
+    noun = "simulated observation" if table.account["simulated"] else "observation"
+    return f"{count(table.rows_used, noun)} ({table.as_setup().description})"
+
+
+def _errors(table: TableRecord) -> str:
+    description = table.as_noise().description
+    return f"{description}, growing with the exchange" if table.grows else description
+
+
+def _sampler(record: Record, works: Bibliography) -> str:
+    nuts = f"the No-U-Turn Sampler{works.cite('hoffman2014')} in NumPyro{works.cite('phan2019')}"
+    return f"{nuts}, using NumPyro's stock MCMC" if record.settings.get("sampler") == "numpyro" else nuts
+
+
+@singledispatch
+def _paragraph(result: Result[Record], works: Bibliography) -> str:
+    """Each kind of result registers its function below."""
+    raise NotImplementedError(f"No methods paragraph is registered for a {type(result).__name__}.")
+
+
+@_paragraph.register
+def _of_fit(fit: Fit, works: Bibliography) -> str:
+    record, sizes = fit._record, fit.tree["posterior"].sizes
+    data = " and ".join(map(_observations, record.tables))
+    errors = "; or ".join(dict.fromkeys(map(_errors, record.tables)))
+    sentences = [f"We fitted {_model(record, works)}, to {data}. Errors were {errors}."]
+    if pooled := [parameter.name for parameter in record.parameters if parameter.groups]:
+        groups = count(len(record.groups), "group")
+        sentences.append(f"{listing(pooled)} varied between {groups}, with partial pooling.")
+    priors = ", ".join(f"{name} ~ {prior}" for name, prior in priors_of(record.parameters).items())
+    sentences.append(
+        f"The priors were {priors}, where a lognormal is given by its median and the sd of its logarithm."
+    )
+    if fixed := [f"{name} = {value:g}" for table in record.tables for name, value in table.constants.items()]:
+        sentences.append(f"Fixed values were {', '.join(dict.fromkeys(fixed))}.")
+    sampled = [row for row in record.summary if row.kind != "derived"]
+    r_hat, ess = max(row.r_hat for row in sampled), min(row.ess_bulk for row in sampled)
+    sentences.append(
+        f"We drew {sizes['chain']} chains of {sizes['draw']:,} draws by {_sampler(record, works)}. "
+        f"R-hat was at most {r_hat:.3f} and the bulk effective sample size at least "
+        f"{ess:,.0f}{works.cite('vehtari2021')}, with {count(record.divergences, 'divergence')}. "
+        "We checked the fit against posterior predictive draws, and its sensitivity to the priors by "
+        f"power scaling{works.cite('kallioinen2024')}."
+    )
+    return " ".join(sentences)
+
+
+@_paragraph.register
+def _of_comparison(comparison: Comparison, works: Bibliography) -> str:
+    fits = comparison.fits
+    best = next(iter(fits.values()))
+    candidates = ", ".join(
+        label + works.cite(*fit._record.references, _tortuosity_source(fit._record.options))
+        for label, fit in fits.items()
+    )
+    return (
+        f"We compared {len(fits)} candidates on the same rows: {candidates}. "
+        "Each model was equally likely beforehand, with its share split among its variants. "
+        f"Their evidence was estimated by bridge sampling{works.cite('meng1996')} and cross-checked by "
+        "importance sampling, and parameters were averaged by posterior probability. "
+        f"Predictive scores ({comparison._record.score}) used Pareto-smoothed importance "
+        f"sampling{works.cite('vehtari2017')}. "
+        f"The best candidate was treated as follows, and the others alike. {_of_fit(best, works)}"
+    )
+
+
+@_paragraph.register
+def _of_budget(budget: Budget, works: Bibliography) -> str:
+    record = budget._record
+    models = dict.fromkeys(
+        model.label + works.cite(_tortuosity_source(model.options)) for model in record.models
+    )
+    if not record.from_fit:
+        origin = "their priors or fixed values"
+    elif record.simulated:
+        origin = "a posterior that was fitted to simulated data"
+    else:
+        origin = "a posterior"
+    return (
+        f"We computed the flux with {', '.join(models)}{works.cite(*record.references)} from the drivers in "
+        f"{record.source}, for {count(budget.tree['net'].size, 'draw')} of the parameters from {origin}. "
+        "Each draw was summed over all cells and times before quantiles were taken. "
+        f"The drivers covered {record.coverage:.1%} of the domain and period."
+    )
+
+
+@_paragraph.register
+def _of_calibration(calibration: Calibration, works: Bibliography) -> str:
+    record = calibration._record
+    fitted_noise, simulated_noise = record.noise
+    return (
+        f"We checked {listing(record.labels, 20)}{works.cite(*record.references)} by simulation-based "
+        f"calibration{works.cite('talts2018')}: {record.sets} data sets were simulated from the priors with "
+        f"{simulated_noise} noise, and fitted with {fitted_noise} noise by {_sampler(record, works)}."
+    )

@@ -1,17 +1,89 @@
 """A result as one self-contained HTML page, as a table for Jupyter, and as plain text."""
 
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, singledispatch
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from cosinfer.base.errors import count
 from cosinfer.data.account import aligned
 from cosinfer.physics.gases import GASES
-from cosinfer.report.tables import tables
+from cosinfer.report.tables import TextTable, tables
+from cosinfer.results.budget import Budget
+from cosinfer.results.calibration import Calibration
+from cosinfer.results.comparison import Comparison
+from cosinfer.results.fit import Fit
+from cosinfer.results.records import DataRecord, Record, TableRecord
+from cosinfer.results.result import Result
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a result is about."""
+
+    title: str
+    data: Sequence[DataRecord] = ()  # the tables behind it
+    usage: Sequence[str] = ()  # a line for the terminal on each of those
+    notes: Sequence[str] = ()  # that belong to no table
+
+
+def _in_sentence(source: str) -> str:
+    return source.replace("The data", "a data")
+
+
+def _sources(data: Sequence[DataRecord]) -> str:
+    return ", ".join(_in_sentence(table.account["source"]) for table in data)
+
+
+def _rows_used(table: TableRecord) -> str:
+    used = f"{count(table.rows_used)} used."
+    return f"{table.name}: {used}" if table.name else used
+
+
+@singledispatch
+def _subject(result: Result[Record]) -> Subject:
+    """Each kind of result registers its function below."""
+    raise NotImplementedError(f"No title is registered for a {type(result).__name__}.")
+
+
+@_subject.register
+def _of_fit(fit: Fit) -> Subject:
+    record, data = fit._record, fit._record.tables
+    tortuosity = f" ({record.options['tortuosity']})" if "tortuosity" in record.options else ""
+    usage = [f"{_rows_used(table)} Noise: {table.noise}." for table in data]
+    return Subject(f"Fit of {record.model}{tortuosity} to {_sources(data)}", data, usage)
+
+
+@_subject.register
+def _of_comparison(comparison: Comparison) -> Subject:
+    data = next(iter(comparison.fits.values()))._record.tables
+    return Subject(f"Comparison on {_sources(data)}", data, [_rows_used(table) for table in data])
+
+
+@_subject.register
+def _of_budget(budget: Budget) -> Subject:
+    record = budget._record
+    return Subject(f"{GASES[record.gas].label} budget over {_in_sentence(record.source)}", notes=record.notes)
+
+
+@_subject.register
+def _of_calibration(calibration: Calibration) -> Subject:
+    data = calibration._record.tables
+    usage = [f"{count(table.rows_used)} used." for table in data]
+    return Subject(f"Calibration on the drivers of {_sources(data)}", data, usage)
+
+
+def _title(result: Result[Record]) -> str:
+    title = _subject(result).title
+    return f"{title} (simulated data)" if result._record.simulated else title
 
 
 @cache
-def _template(name: str) -> Any:
+def _template(name: str) -> "Template":
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     loader = FileSystemLoader(Path(__file__).with_name("templates"))
@@ -20,33 +92,7 @@ def _template(name: str) -> Any:
     ).get_template(name)
 
 
-def _data(result: Any) -> list[dict[str, Any]]:
-    """The records of the tables behind a result."""
-    return getattr(
-        (next(iter(result.fits.values())) if result._kind == "comparison" else result)._record, "tables", []
-    )
-
-
-def _title(result: Any) -> str:
-    record, sources = (
-        result._record,
-        ", ".join(table.account["source"].replace("The data", "a data") for table in _data(result)),
-    )
-    if result._kind == "fit":
-        tortuosity = f" ({record.options['tortuosity']})" if "tortuosity" in record.options else ""
-        title = f"Fit of {record.model}{tortuosity} to {sources}"
-    elif result._kind == "budget":
-        title = f"{GASES[record.gas].label} budget over {record.source.replace('The data', 'a data')}"
-    else:
-        title = (
-            f"Comparison on {sources}"
-            if result._kind == "comparison"
-            else f"Calibration on the drivers of {sources}"
-        )
-    return title + " (simulated data)" * record.simulated
-
-
-def _context(result: Any) -> dict[str, Any]:
+def _context(result: Result[Record]) -> dict[str, object]:
     return {
         "title": _title(result),
         "record": result._record,
@@ -55,33 +101,39 @@ def _context(result: Any) -> dict[str, Any]:
     }
 
 
-def render(result: Any) -> str:
+def render(result: Result[Record]) -> str:
+    """The whole report."""
     from cosinfer.report.gallery import figures
-    from cosinfer.report.methods import Methods
+    from cosinfer.report.methods import methods
 
     return _template("page.html").render(
-        _context(result), data=_data(result), sections=figures(result), methods=Methods(result)
+        _context(result), subject=_subject(result), sections=figures(result), methods=methods(result)
     )
 
 
-def snippet(result: Any) -> str:
+def snippet(result: Result[Record]) -> str:
+    """The verdict, the main tables and the warnings, for Jupyter."""
     return _template("snippet.html").render(_context(result))
 
 
-def plain_text(result: Any) -> str:
-    lines = [_title(result)]
-    for data in _data(result):
-        name = f"{data.name}: " if getattr(data, "name", "") else ""
-        noise = f" Noise: {data.noise}." if result._kind == "fit" else ""
-        lines += [f"{name}{count(data.rows_used)} used.{noise}", *(f"  {note}" for note in data.notes)]
-    lines += [f"  {note}" for note in getattr(result._record, "notes", [])]
+def _as_lines(table: TextTable) -> list[str]:
+    """A terminal has no room for the column of meanings."""
+    rows = [table.head, *table.rows]
+    if table.head[-1] == "meaning":
+        rows = [row[:-1] for row in rows]
+    lines = aligned(rows)
+    if table.note:
+        lines.append(table.note)
+    return [table.title, *(f"  {line}" for line in lines)]
+
+
+def plain_text(result: Result[Record]) -> str:
+    """What was used, the main tables and the verdict, for the terminal."""
+    subject, lines = _subject(result), [_title(result)]
+    for usage, data in zip(subject.usage, subject.data, strict=True):
+        lines += [usage, *(f"  {note}" for note in data.notes)]
+    lines += [f"  {note}" for note in subject.notes]
     for table in tables(result):
         if table.main:
-            width = len(table.head) - (table.head[-1] == "meaning")
-            lines += [
-                "",
-                table.title,
-                *(f"  {line}" for line in aligned([row[:width] for row in (table.head, *table.rows)])),
-            ]
-            lines += [f"  {table.note}"] * bool(table.note)
+            lines += ["", *_as_lines(table)]
     return "\n".join([*lines, "", result.verdict])

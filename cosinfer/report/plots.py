@@ -3,6 +3,9 @@
 Save one with `ax.figure.savefig("name.pdf")`, or as SVG or PNG.
 """
 
+from cosinfer.report.budget_figures import budget_map, distribution, seasonal_cycle
+from cosinfer.report.calibration_figures import ranks
+from cosinfer.report.comparison_figures import averaged, candidate_responses, probabilities
 from cosinfer.report.fit_data import (
     autocorrelation,
     closures,
@@ -13,15 +16,6 @@ from cosinfer.report.fit_data import (
     time_series,
 )
 from cosinfer.report.fit_parameters import chains, groups, pair, prior_posterior
-from cosinfer.report.other_figures import (
-    averaged,
-    budget_map,
-    candidate_responses,
-    distribution,
-    probabilities,
-    ranks,
-    seasonal_cycle,
-)
 
 __all__ = [
     "autocorrelation",

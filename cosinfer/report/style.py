@@ -1,10 +1,21 @@
 """What all figures share: colours, labels with units, and text that is never read as mathematics."""
 
-from typing import Any
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
+from cosinfer.base.arrays import Floats
 from cosinfer.data.vocabulary import column
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Place: TypeAlias = Literal["upper left", "upper center", "lower right"]
 
 # Okabe and Ito's colours, which readers with any usual colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -14,9 +25,9 @@ MOST_POINTS = 4000
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def literal(text: Any, most: int = 48) -> str:
+def literal(label: object, most: int = 48) -> str:
     """A user's text for matplotlib, which would otherwise typeset what stands between dollar signs."""
-    text = str(text)
+    text = str(label)
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
@@ -25,12 +36,11 @@ def pretty_unit(unit: str) -> str:
     >>> pretty_unit("pmol m-2 s-1")
     'pmol m⁻² s⁻¹'
     """
-    words = [
-        w.rstrip("-0123456789") + w[len(w.rstrip("-0123456789")) :].translate(_RAISED)
-        if w[0].islower() or w[:2] == "L-"
-        else w
-        for w in unit.split()
-    ]
+    words = []
+    for word in unit.split():
+        symbol = word.rstrip("-0123456789")
+        has_power = word[0].islower() or word.startswith("L-")  # and is no formula, such as H2
+        words.append(symbol + word[len(symbol) :].translate(_RAISED) if has_power else word)
     return {"degC": "°C", "1": "–"}.get(unit, " ".join(words))
 
 
@@ -42,7 +52,7 @@ def axis_label(name: str, unit: str | None = None) -> str:
     return literal(f"{name} ({pretty_unit(unit)})", 80)
 
 
-def axes(ax: Any, x: str = "", y: str = "") -> Any:
+def axes(ax: Axes | None, x: str = "", y: str = "") -> Axes:
     """`ax`, or new axes, labelled."""
     if ax is None:
         from matplotlib import pyplot
@@ -55,7 +65,7 @@ def axes(ax: Any, x: str = "", y: str = "") -> Any:
     return ax
 
 
-def points(ax: Any, x: Any, y: Any, colour: str = INK, label: str | None = None) -> None:
+def points(ax: Axes, x: Floats, y: Floats, colour: str = INK, label: str | None = None) -> None:
     """A scatter of at most `MOST_POINTS`, smaller and fainter the more they are."""
     keep = np.sort(np.random.default_rng(0).permutation(len(y))[:MOST_POINTS])
     size, alpha = (4, 0.75) if len(keep) < 300 else (2.5, 0.45) if len(keep) < 1500 else (1.8, 0.3)
@@ -72,20 +82,30 @@ def points(ax: Any, x: Any, y: Any, colour: str = INK, label: str | None = None)
     )
 
 
-def band(ax: Any, x: Any, draws: Any, colour: str = BLUE, label: str | None = None, **line: Any) -> None:
+def band(
+    ax: Axes,
+    x: ArrayLike,
+    draws: Floats,
+    colour: str = BLUE,
+    label: str | None = None,
+    *,
+    dash: str | None = None,
+    width: float | None = None,
+    marker: str | None = None,
+) -> None:
     """The median of `draws` (draws, x) and their 90 % band."""
     low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
     ax.fill_between(x, low, high, color=colour, alpha=0.25, lw=0, zorder=3)
-    ax.plot(x, middle, color=colour, label=label, zorder=4, **line)
+    ax.plot(x, middle, color=colour, label=label, zorder=4, ls=dash, lw=width, marker=marker)
 
 
-def forest(ax: Any, labels: list[str], rows: Any, colours: list[str]) -> None:
+def forest(ax: Axes, labels: list[str], rows: pd.DataFrame, colours: list[str]) -> None:
     """The intervals of a summary's `rows`, from the top down."""
     low, middle, high = (rows[key].to_numpy(float) for key in ("q05", "q50", "q95"))
     at = np.arange(len(labels))
     ax.hlines(at, low, high, colors=colours, lw=2 if len(labels) < 30 else 1)
     ax.scatter(middle, at, c=colours, s=18 if len(labels) < 30 else 8, zorder=3)
-    step = -(-len(labels) // 90)
+    step = math.ceil(len(labels) / 90)
     ax.set_yticks(
         at[::step], [literal(label, 32) for label in labels[::step]], fontsize=8 if len(labels) < 30 else 6.5
     )
@@ -93,7 +113,8 @@ def forest(ax: Any, labels: list[str], rows: Any, colours: list[str]) -> None:
     log_if_wide(ax, np.concatenate([low, high]))
 
 
-def log_if_wide(ax: Any, values: Any, which: str = "x") -> bool:
+def log_if_wide(ax: Axes, values: Floats | tuple[float, float], which: Literal["x", "y"] = "x") -> bool:
+    """Make an axis logarithmic if the values span more than a factor of 30. Returns whether they do."""
     wide = bool(np.min(values) > 0 and np.max(values) > 30 * np.min(values))
     ax.set(**{f"{which}scale": "log" if wide else "linear"})
     if not wide:
@@ -101,5 +122,5 @@ def log_if_wide(ax: Any, values: Any, which: str = "x") -> bool:
     return wide
 
 
-def legend(ax: Any, **options: Any) -> None:
-    ax.legend(frameon=True, framealpha=0.8, edgecolor="none", fontsize=7.5, **options)
+def legend(ax: Axes, *, ncols: int = 1, loc: Place | None = None) -> None:
+    ax.legend(frameon=True, framealpha=0.8, edgecolor="none", fontsize=7.5, ncols=ncols, loc=loc)

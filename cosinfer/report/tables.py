@@ -1,15 +1,31 @@
 """A result's tables as text, for the page, the terminal and Jupyter alike."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import singledispatch
 
-from cosinfer.base.findings import CHECKED_AREAS
 from cosinfer.base.text import interval, number
+from cosinfer.results.budget import Budget
+from cosinfer.results.calibration import Calibration
+from cosinfer.results.comparison import Comparison
+from cosinfer.results.fit import Fit
+from cosinfer.results.records import (
+    AverageRow,
+    CandidateRow,
+    CoverageRow,
+    Estimate,
+    FitRecord,
+    FitRow,
+    Record,
+    TableRecord,
+)
+from cosinfer.results.result import Result
 
-Record = dict[str, Any]
+_TYPICAL_SOIL = "typical soil at the median of each driver"
 
 
-@dataclass
+@dataclass(frozen=True)
 class TextTable:
     title: str
     head: list[str]
@@ -18,120 +34,119 @@ class TextTable:
     main: bool = True  # shown in the terminal too
 
 
-def _whole(value: float) -> str:
-    return f"{value:,.0f}" if value == value else "–"
+@singledispatch
+def tables(result: Result[Record]) -> list[TextTable]:
+    """In the order to show them. Each kind of result registers its function below."""
+    raise NotImplementedError(f"No tables are registered for a {type(result).__name__}.")
 
 
-def _unit(unit: str) -> str:
-    return "" if unit == "1" else unit
+def _estimate(row: Estimate) -> list[str]:
+    name = row.name
+    if isinstance(row, AverageRow) and row.weight < 0.995:  # only some candidates have it
+        name += f" (in models of probability {row.weight:.0%})"
+    return [name, interval(vars(row)), "" if row.unit == "1" else row.unit]
 
 
-def _parameters(record: Record, title: str) -> list[TextTable]:
-    by_kind: dict[str, list[Record]] = {}
-    for row in record.summary:
-        if (weight := getattr(row, "weight", 1)) < 0.995:  # only some candidates have it
-            row = replace(row, name=f"{row.name} (in models of probability {weight:.0%})")
-        by_kind.setdefault("parameter" if row.kind == "noise" else row.kind, []).append(row)
-    tables = []
-    for kind, own_title in (("parameter", title), ("group", "Groups")):
-        rows = [
-            [r.name, interval(vars(r)), _unit(r.unit), _whole(r.ess_bulk), f"{r.r_hat:.3f}", r.about]
-            for r in by_kind.get(kind, [])
-        ]
-        head = ["name", "median (90 % interval)", "unit", "ESS", "R-hat", "meaning"]
-        if rows:
-            width = 6 if kind == "parameter" else 5
-            tables.append(
-                TextTable(
-                    own_title,
-                    head[:width],
-                    [row[:width] for row in rows],
-                    main=kind == "parameter" or len(rows) <= 24,
-                )
-            )
-    if derived := by_kind.get("derived"):
-        held = ", ".join(
-            f"{name} {number(value)}"
-            for name, value in getattr(record, "typical", {}).items()
-            if name in ("temperature", "moisture", "mixing_ratio")
-        )
-        rows = [[row.name, interval(vars(row)), _unit(row.unit), row.about] for row in derived]
-        note = f"For a typical soil at the median of each driver{f' ({held})' if held else ''}."
-        tables.append(
-            TextTable("Derived quantities", ["name", "median (90 % interval)", "unit", "meaning"], rows, note)
-        )
-    return tables
+def _mixing(row: FitRow | AverageRow) -> list[str]:
+    return ["–" if math.isnan(row.ess_bulk) else f"{row.ess_bulk:,.0f}", f"{row.r_hat:.3f}"]
 
 
-def _of_fit(record: Record) -> list[TextTable]:
-    checks = [
-        [line.subject, "passed" if line.passed else "ATTENTION", line.text]
-        for line in record.findings
-        if line.area in CHECKED_AREAS
+def _estimates(summary: Sequence[FitRow | AverageRow], title: str, derived_note: str) -> list[TextTable]:
+    """The parameters, their values in each group, and the derived quantities, where there are any."""
+    head = ["name", "median (90 % interval)", "unit"]
+    parameters = [
+        [*_estimate(row), *_mixing(row), row.about] for row in summary if row.kind in ("parameter", "noise")
     ]
+    groups = [[*_estimate(row), *_mixing(row)] for row in summary if row.kind == "group"]
+    derived = [[*_estimate(row), row.about] for row in summary if row.kind == "derived"]
+    every = [
+        TextTable(title, [*head, "ESS", "R-hat", "meaning"], parameters),
+        TextTable("Groups", [*head, "ESS", "R-hat"], groups, main=len(groups) <= 24),
+        TextTable("Derived quantities", [*head, "meaning"], derived, derived_note),
+    ]
+    return [table for table in every if table.rows]
+
+
+def _derived_note(record: FitRecord) -> str:
+    held = ", ".join(
+        f"{name} {number(value)}"
+        for name, value in record.typical.items()
+        if name in ("temperature", "moisture", "mixing_ratio")
+    )
+    soil = f"{_TYPICAL_SOIL} ({held})" if held else _TYPICAL_SOIL
+    if len(record.tables) > 1:
+        return f"For the first table, {record.tables[0].name}: a {soil}."
+    return f"For a {soil}."
+
+
+def _means(table: TableRecord) -> TextTable:
+    head = ["group", "rows", "measured", "fitted"]
+    rows = [
+        [mean.group, f"{mean.rows:,}", number(mean.measured), number(mean.fitted)] for mean in table.means
+    ]
+    # The check of the means judges the exchange, which files of format 1 do not hold.
+    unit = table.as_setup().exchange_unit
+    if unit and not all(math.isnan(mean.measured_exchange) for mean in table.means):
+        head += [f"measured exchange ({unit})", f"fitted exchange ({unit})"]
+        for row, mean in zip(rows, table.means, strict=True):
+            row += [number(mean.measured_exchange), number(mean.fitted_exchange)]
+    return TextTable(f"Mean {table.observed} {table.name}".strip(), head, rows, main=False)
+
+
+@tables.register
+def _of_fit(fit: Fit) -> list[TextTable]:
+    record = fit._record
+    checks = [[check.subject, "passed" if check.passed else "ATTENTION", check.text] for check in fit._checks]
     learnt = [
-        [r.name, r.prior, number(r.narrowed, r.narrowed), f"{r.prior_sensitivity:.2f}"]
-        for r in record.summary
-        if r.prior
+        [row.name, row.prior, number(row.narrowed, row.narrowed), f"{row.prior_sensitivity:.2f}"]
+        for row in record.summary
+        if row.prior
     ]
-    note = "The sensitivity is by power scaling of the priors; above 0.05 they have a say."
-    tables = [
-        *_parameters(record, "Parameters"),
+    return [
+        *_estimates(record.summary, "Parameters", _derived_note(record)),
         TextTable("Checks", ["check", "outcome", "detail"], checks, main=False),
-    ]
-    tables.append(
         TextTable(
             "What the data added",
             ["name", "prior", "times narrower", "prior sensitivity"],
             learnt,
-            note,
+            "The sensitivity is by power scaling of the priors; above 0.05 they have a say.",
             main=False,
-        )
-    )
-    for table in record.tables:
-        rows = [[row.group, f"{row.rows:,}", number(row.measured), number(row.fitted)] for row in table.means]
-        tables.append(
-            TextTable(
-                f"Mean {table.observed} {table.name}".strip(),
-                ["group", "rows", "measured", "fitted"],
-                rows,
-                main=False,
-            )
-        )
-    return tables
+        ),
+        *map(_means, record.tables),
+    ]
 
 
-def _of_comparison(record: Record) -> list[TextTable]:
-    ranking, details = [], []
-    for row in record.candidates:
-        probability = (
-            f"{row.probability:.3f} ± {row.probability_se:.3f}" if row.sound else f"not ranked: {row.flag}"
-        )
-        evidence = f"{row.log_evidence:,.2f} ± {max(row.log_evidence_se, 0.005):.2f}"
-        ranking.append(
-            [
-                row.label,
-                probability,
-                evidence,
-                f"{row.elpd_diff:,.1f} ± {row.elpd_diff_se:,.1f}",
-                row.failed_checks or "none",
-            ]
-        )
-        second = f"{row.check_log_evidence:,.2f} ± {max(row.check_se, 0.005):.2f}" + (
-            "" if row.check_reliable else " (noisy)"
-        )
-        shares = [getattr(row, f"probability_{name}") for name in ("half", "twice")]
-        others = [f"{share:.3f}" if row.sound and share == share else "–" for share in shares]
-        details.append(
-            [
-                row.label,
-                second,
-                f"{row.elpd_loo:,.1f} ± {row.elpd_loo_se:,.1f}",
-                str(row.high_pareto_k),
-                *others,
-            ]
-        )
-    head = [
+def _evidence(log_evidence: float, error: float) -> str:
+    return f"{log_evidence:,.2f} ± {max(error, 0.005):.2f}"
+
+
+def _ranked(row: CandidateRow) -> list[str]:
+    return [
+        row.label,
+        f"{row.probability:.3f} ± {row.probability_se:.3f}" if row.sound else f"not ranked: {row.flag}",
+        _evidence(row.log_evidence, row.log_evidence_se),
+        f"{row.elpd_diff:,.1f} ± {row.elpd_diff_se:,.1f}",
+        row.failed_checks or "none",
+    ]
+
+
+def _cross_checked(row: CandidateRow) -> list[str]:
+    return [
+        row.label,
+        _evidence(row.check_log_evidence, row.check_se) + ("" if row.check_reliable else " (noisy)"),
+        f"{row.elpd_loo:,.1f} ± {row.elpd_loo_se:,.1f}",
+        str(row.high_pareto_k),
+        *(
+            "–" if probability is None or math.isnan(probability) else f"{probability:.3f}"
+            for probability in (row.probability_half, row.probability_twice)
+        ),
+    ]
+
+
+@tables.register
+def _of_comparison(comparison: Comparison) -> list[TextTable]:
+    record = comparison._record
+    cross_checks = [
         "candidate",
         "second estimate of the log evidence",
         "elpd",
@@ -143,68 +158,56 @@ def _of_comparison(record: Record) -> list[TextTable]:
         TextTable(
             "Ranking",
             ["candidate", "probability", "log evidence", "elpd difference", "failed checks"],
-            ranking,
+            [_ranked(row) for row in record.candidates],
             f"The elpd is {record.score}. {record.prior_widths}",
         ),
-        *_parameters(record, "Model average"),
-        TextTable("Cross-checks", head, details, main=False),
+        *_estimates(record.summary, "Model average", f"For a {_TYPICAL_SOIL}."),
+        TextTable(
+            "Cross-checks", cross_checks, [_cross_checked(row) for row in record.candidates], main=False
+        ),
     ]
 
 
-def _of_budget(record: Record) -> list[TextTable]:
-    rows: dict[tuple[str, str], list[str]] = {}
+@tables.register
+def _of_budget(budget: Budget) -> list[TextTable]:
+    record = budget._record
+    totals: dict[tuple[str, str], list[str]] = {}
     for row in record.summary:
-        rows.setdefault((row.by, row.label), []).append(
-            interval(vars(row)) if row.sd else number(row.mean, abs(row.mean) / 100)
-        )
-    note = "Medians and 90 % intervals. The net is production less gross uptake."
-    tables = [
+        total = interval(vars(row)) if row.sd else number(row.mean, abs(row.mean) / 100)
+        totals.setdefault((row.by, row.label), []).append(total)
+    shown = [
         TextTable(
             f"Totals in {record.unit}",
             ["by", "", "net", "gross uptake", "production"],
-            [[*key, *own] for key, own in rows.items()],
-            note,
+            [[*split, *cells] for split, cells in totals.items()],
+            "Medians and 90 % intervals. The net is production less gross uptake.",
         )
     ]
     if record.variance:
         shares = [[name.replace("_", " "), f"{share:.0%}"] for name, share in record.variance.items()]
         note = "Variation between groups counts with the parameters. Drivers count only if given an sd."
-        tables.append(TextTable("Where the variance comes from", ["source", "share"], shares, note))
-    return tables
+        shown.append(TextTable("Where the variance comes from", ["source", "share"], shares, note))
+    return shown
 
 
-def _of_calibration(record: Record, choices: Any) -> list[TextTable]:
-    rows = [
-        [
-            r.name,
-            f"{r.coverage_50:.0%}",
-            f"{r.coverage_90:.0%} ± {r.coverage_90_se:.0%}",
-            f"{r.p_uniform:.2g}",
-            "passed" if r.passed else "FAILED",
-        ]
-        if r.sets
-        else [r.name, "–", "–", "–", "not tested"]
-        for r in record.summary
+def _coverage(row: CoverageRow) -> list[str]:
+    if not row.sets:
+        return [row.name, "–", "–", "–", "not tested"]
+    return [
+        row.name,
+        f"{row.coverage_50:.0%}",
+        f"{row.coverage_90:.0%} ± {row.coverage_90_se:.0%}",
+        f"{row.p_uniform:.2g}",
+        "passed" if row.passed else "FAILED",
     ]
-    tables = [
-        TextTable(
-            "Coverage", ["name", "50 % interval", "90 % interval", "p of uniform ranks", "outcome"], rows
-        )
-    ]
-    if choices is not None:
-        counts = [[label, *map(str, own)] for label, own in choices.iterrows()]
-        tables.append(
-            TextTable(
-                "True against chosen",
-                ["true \\ chosen", *choices.columns],
-                counts,
-                "Numbers of simulated data sets.",
-            )
-        )
-    return tables
 
 
-def tables(result: Any) -> list[TextTable]:
-    if result._kind == "calibration":
-        return _of_calibration(result._record, result.choices)
-    return {"fit": _of_fit, "comparison": _of_comparison, "budget": _of_budget}[result._kind](result._record)
+@tables.register
+def _of_calibration(calibration: Calibration) -> list[TextTable]:
+    head = ["name", "50 % interval", "90 % interval", "p of uniform ranks", "outcome"]
+    shown = [TextTable("Coverage", head, [_coverage(row) for row in calibration._record.summary])]
+    if (choices := calibration.choices) is not None:
+        head = ["true \\ chosen", *choices.columns]
+        rows = [[true, *map(str, counts)] for true, counts in choices.iterrows()]
+        shown.append(TextTable("True against chosen", head, rows, "Numbers of simulated data sets."))
+    return shown
