@@ -1,7 +1,7 @@
 """The commands. Each imports what it needs when it runs, so that `--help` and refusals are quick."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,8 +9,11 @@ from cosinfer.base import VERSION
 from cosinfer.base.errors import InputError
 from cosinfer.base.findings import texts
 from cosinfer.cli import options as o
-from cosinfer.cli.options import Given, taking
-from cosinfer.cli.running import own_keys, print_csv, print_json, run_job, start_jax, tell
+from cosinfer.cli.options import taking
+from cosinfer.cli.running import print_csv, print_json, run_job, start_jax, take, take_command_options, tell
+
+if TYPE_CHECKING:
+    from cosinfer.posterior.model_file import Given
 
 app = typer.Typer(
     help="Bayesian inference for soil trace-gas exchange. Start with `cosinfer demo`.",
@@ -41,29 +44,29 @@ def _main(
 
 @app.command()
 @taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING)
-def fit(data: Data = None, *, given: Given) -> None:
+def fit(data: Data = None, *, given: "Given") -> None:
     """Fit a model to a table, and check the fit."""
     from cosinfer.workflows.fit import fit_job
 
-    run_job(lambda own: fit_job(data, given), given)
+    run_job(lambda _: fit_job(data, given), given)
 
 
 @app.command()
 @taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING, several=True)
-def compare(data: Data = None, *, given: Given) -> None:
+def compare(data: Data = None, *, given: "Given") -> None:
     """Rank models, tortuosities, options or noises by evidence, and average them."""
     from cosinfer.workflows.comparison.compare import compare_job
 
-    run_job(lambda own: compare_job(data, given), given)
+    run_job(lambda _: compare_job(data, given), given)
 
 
 @app.command()
 @taking(o.OUTPUT, o.CALIBRATING, o.MODEL, o.FITTING, o.READING, o.SAMPLING, several=True)
-def calibrate(drivers: Data = None, *, given: Given) -> None:
+def calibrate(drivers: Data = None, *, given: "Given") -> None:
     """Check on simulated data that the intervals hold for your drivers and model."""
     from cosinfer.workflows.calibrate import calibrate_job
 
-    run_job(lambda own: calibrate_job(drivers, given, own.get("sets", 200), own.get("simulate_noise")), given)
+    run_job(lambda options: calibrate_job(drivers, given, options.sets, options.simulate_noise), given)
 
 
 @app.command()
@@ -73,17 +76,17 @@ def budget(
         list[str] | None, typer.Argument(help="A site's table, or a grid in one or more files.")
     ] = None,
     *,
-    given: Given,
+    given: "Given",
 ) -> None:
     """Total the flux of a site or a grid, with its uncertainty."""
     from cosinfer.budgets.api import budget_job
 
-    run_job(lambda own: budget_job(None, drivers or None, given), given)
+    run_job(lambda _: budget_job(None, drivers or None, given), given)
 
 
 @app.command()
 @taking(o.MODEL, o.FITTING, o.READING, o.SEED)
-def simulate(drivers: Data = None, *, given: Given) -> None:
+def simulate(drivers: Data = None, *, given: "Given") -> None:
     """Print a model's outputs for a table of drivers, as CSV. Noise is added only with --noise."""
     from cosinfer.workflows.simulate import run_simulation, specify_simulation
 
@@ -105,7 +108,7 @@ def predict(
         typer.Option(metavar="LABEL", help="Predict all rows for this fitted group, or for a 'new' one."),
     ] = None,
     *,
-    given: Given,
+    given: "Given",
 ) -> None:
     """Print predictions with 90 % intervals for new drivers, as CSV."""
     from cosinfer.results.loading import as_posterior
@@ -114,7 +117,7 @@ def predict(
     start_jax()
     from cosinfer.workflows.prediction.predict import predict
 
-    table, seed = given.pop("table", None), given.pop("seed", 0)
+    table, seed = take(given, "table", str, None), take(given, "seed", int, 0)
     frame, findings = predict(posterior, drivers, given, group=group, table=table, seed=seed)
     tell("note", frame.attrs["notes"])
     tell("warning", texts(findings))
@@ -128,17 +131,17 @@ def design(
         str | None, typer.Argument(help="Your own design, to score it.", show_default=False)
     ] = None,
     *,
-    given: Given,
+    given: "Given",
 ) -> None:
     """Propose the measurements that teach the most, and the precision to expect."""
     from cosinfer.designs.api import make_design
 
-    own = own_keys(given)
+    options = take_command_options(given)
     result = make_design(None, runs_to_score, given, start_jax)
     tell("warning", result.warnings)
-    if "output" in own:
-        result.save(own["output"], force=own.get("force", False))
-    if own.get("json"):
+    if options.output is not None:
+        result.save(options.output, force=options.force)
+    if options.json:
         print_json(
             {
                 "precision": result.precision.to_dict("index"),
@@ -147,7 +150,7 @@ def design(
                 "warnings": result.warnings,
             }
         )
-    elif "output" in own or runs_to_score:
+    elif options.output is not None or runs_to_score:
         print(result)
     else:
         tell("note", [repr(result)])
@@ -160,18 +163,18 @@ def inspect(
     data: Data = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print the clean table.")] = False,
     *,
-    given: Given,
+    given: "Given",
 ) -> None:
     """Show how a file is understood."""
     from cosinfer.workflows.inspect import inspect_table
 
-    own = own_keys(given)
+    options = take_command_options(given)
     table = inspect_table(data, given)
     if csv:
         tell("note", table.account["notes"])
         tell("warning", table.account["warnings"])
         print_csv(table.frame)
-    elif own.get("json"):
+    elif options.json:
         print_json(table.account)
     else:
         print(table)
@@ -200,15 +203,17 @@ def models(
         str | None, typer.Argument(help="A model to describe in full.", show_default=False)
     ] = None,
 ) -> None:
-    """List the models and tortuosities, or one model's parameters, priors and drivers."""
-    from cosinfer.forward.definition import definition, model_names
-    from cosinfer.forward.describe import describe, overview
+    """List the models, tortuosities, noises and set-ups, or one model's parameters, priors and drivers."""
+    if name:
+        from cosinfer.forward.definition import definition
+        from cosinfer.forward.describe import describe
 
-    print(
-        describe(model := definition(name), model.choose_options({}))
-        if name
-        else overview([definition(own) for own in model_names()])
-    )
+        model = definition(name)
+        print(describe(model, model.choose_options({})))
+    else:
+        from cosinfer.cli.overview import everything
+
+        print(everything())
 
 
 @app.command()
@@ -224,30 +229,30 @@ def datasets(
     if name:
         print(catalog.fetch(catalog.datasets()[choose("data set", name, catalog.datasets())]))
         return
-    for own, entry in catalog.datasets().items():
+    for dataset, entry in catalog.datasets().items():
         lines = {
             "origin": entry.origin,
             "licence": entry.licence,
             "citation": entry.citation,
             "columns": entry.columns,
         }
-        print(f"{own}: {entry.title}", *(f"  {key}: {text}" for key, text in lines.items()), sep="\n")
-        print(f"  try: cosinfer fit {own} {entry.fit}".rstrip() + " -o out\n")
+        print(f"{dataset}: {entry.title}", *(f"  {key}: {text}" for key, text in lines.items()), sep="\n")
+        print(f"  try: cosinfer fit {dataset} {entry.fit}".rstrip() + " -o out\n")
 
 
 @app.command()
 @taking(o.JSON, o.SEED, {key: o.OUTPUT[key] for key in ("output", "force", "report")})
-def demo(*, given: Given) -> None:
+def demo(*, given: "Given") -> None:
     """Fit a simulated incubation, and write its report to cosinfer-demo/."""
     from cosinfer.results.loading import load
     from cosinfer.workflows.fit import fit_job
 
-    given.setdefault("output", "cosinfer-demo")
-    if not given.get("force") and (Path(given["output"]) / "result.nc").exists():
-        if load(given["output"])._record.settings.get("data") != "incubation":
+    output = str(given.setdefault("output", "cosinfer-demo"))
+    if not given.get("force") and (Path(output) / "result.nc").exists():
+        if load(output)._record.settings.get("data") != "incubation":
             raise InputError(
-                f"{given['output']} holds a result that is not the demo's. Choose another -o, or "
+                f"{output} holds a result that is not the demo's. Choose another -o, or "
                 "replace it with --force."
             )
         given["force"] = True
-    run_job(lambda own: fit_job(None, given | {"data": "incubation"}), given)
+    run_job(lambda _: fit_job(None, given | {"data": "incubation"}), given)

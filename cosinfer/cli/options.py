@@ -2,36 +2,32 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
 from cosinfer.base.errors import InputError
 
-Given = dict[str, Any]
-Many = list[str] | None
+if TYPE_CHECKING:
+    from cosinfer.posterior.model_file import Given
+
+Options: TypeAlias = dict[str, object]  # each option's annotation for typer, by its keyword
+Command: TypeAlias = Callable[..., None]
+
+Text, Flag, Whole, Many = str | None, bool | None, int | None, list[str] | None
+_IRREGULAR_FLAGS = {"output": ("--output", "-o"), "ranges": ("--range",), "report": ("--report/--no-report",)}
 
 
-def option(kind: Any, flags: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    return Annotated[
-        kind,
-        typer.Option(*flags.split(), metavar=metavar, help=text, rich_help_panel=panel, show_default=False),
-    ]
+def _group(panel: str, **options: tuple[object, str | None, str]) -> Options:
+    """Options for one panel of the help, each given as (type, metavar, help)."""
+    group: Options = {}
+    for name, (kind, metavar, text) in options.items():
+        flags = _IRREGULAR_FLAGS.get(name, ("--" + name.replace("_", "-"),))
+        option = typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+        group[name] = Annotated[kind, option]
+    return group
 
 
-def _group(panel: str, **options: tuple[Any, str | None, str]) -> dict[str, Any]:
-    def flags(name: str) -> str:
-        return {"output": "--output -o", "ranges": "--range", "report": "--report/--no-report"}.get(
-            name, "--" + name.replace("_", "-")
-        )
-
-    return {
-        name: option(kind, flags(name), metavar, text, panel)
-        for name, (kind, metavar, text) in options.items()
-    }
-
-
-Text, Flag, Whole = str | None, bool | None, int | None
 READING = _group(
     "Reading",
     column=(
@@ -120,7 +116,7 @@ PLANNING = SEED | JSON | _group(
 def _pairs(flag: str, texts: list[str]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for text in texts:
-        name, _, value = (part.strip() for part in text.partition("="))
+        name, _, value = (side.strip() for side in text.partition("="))
         if not name or not value:
             raise InputError(
                 f"--{flag.replace('_', '-').removesuffix('s')} '{text}' needs the form NAME=VALUE."
@@ -129,50 +125,49 @@ def _pairs(flag: str, texts: list[str]) -> dict[str, list[str]]:
     return found
 
 
-def _settings(values: Given, several: bool) -> Given:
+def _distinct(what: str, texts: list[str], several: bool) -> str | list[str]:
+    """The one value that was typed, or all of them where `several` are allowed."""
+    texts = list(dict.fromkeys(texts))
+    if len(texts) == 1:
+        return texts[0]
+    if not several:
+        raise InputError(f"{what} is given twice ({', '.join(texts)}). Keep one, or use `cosinfer compare`.")
+    return texts
+
+
+def _settings(typed: dict[str, object], several: bool) -> "Given":
     """What was typed, as the library's keywords. Only a comparison takes `several` of one thing."""
-
-    def one(what: str, texts: list[str], allowed: bool) -> Any:
-        texts = list(dict.fromkeys(texts))
-        if len(texts) > 1 and not allowed:
-            raise InputError(
-                f"{what} is given twice ({', '.join(texts)}). Keep one, or use `cosinfer compare`."
-            )
-        return texts if len(texts) > 1 else texts[0]
-
-    given = {key: value for key, value in values.items() if value not in (None, [], ())}
-    for key in {"column", "set", "prior", "driver_sd", "ranges"} & set(given):
-        pairs = _pairs(key, given[key])
-        given[key] = (
-            pairs
-            if key == "column"
-            else {name: one(name, own, several and key == "set") for name, own in pairs.items()}
-        )
-    return given | {
-        key: one(f"--{key}", given[key], several) for key in {"model", "tortuosity", "noise"} & set(given)
-    }
+    given = {key: value for key, value in typed.items() if value not in (None, [], ())}
+    repeatable = {key: value for key, value in given.items() if isinstance(value, list)}
+    for key, texts in repeatable.items():
+        if key == "column":
+            given[key] = _pairs(key, texts)
+        elif key in ("set", "prior", "driver_sd", "ranges"):
+            pairs = _pairs(key, texts).items()
+            given[key] = {name: _distinct(name, values, several and key == "set") for name, values in pairs}
+    for key in ("model", "tortuosity", "noise"):
+        if key in repeatable:
+            given[key] = _distinct(f"--{key}", repeatable[key], several)
+    return given
 
 
-def taking(
-    *groups: dict[str, Any], several: bool = False
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def taking(*groups: Options, several: bool = False) -> Callable[[Command], Command]:
     """Give a command these options. It receives them as one dict, `given`."""
-    shared = {name: annotation for group in groups for name, annotation in group.items()}
+    options = {name: annotation for group in groups for name, annotation in group.items()}
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in options.items()
+    ]
 
-    def decorate(function: Callable[..., None]) -> Callable[..., None]:
-        own = [
-            parameter for name, parameter in inspect.signature(function).parameters.items() if name != "given"
-        ]
+    def decorate(function: Command) -> Command:
+        declared = [p for p in inspect.signature(function).parameters.values() if p.name != "given"]
 
-        def command(**values: Any) -> None:
-            function(**{p.name: values.pop(p.name) for p in own}, given=_settings(values, several))
+        def command(**typed: object) -> None:
+            arguments = {parameter.name: typed.pop(parameter.name) for parameter in declared}
+            function(**arguments, given=_settings(typed, several))
 
-        added = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            for name, kind in shared.items()
-        ]
-        command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        command.__signature__ = inspect.Signature([*declared, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*declared, *shared)}
         command.__name__, command.__doc__ = function.__name__, function.__doc__
         return command
 

@@ -1,13 +1,16 @@
 """What every command does around its work: the output folder, progress, warnings and exit status."""
 
+from __future__ import annotations
+
 import json
 import math
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import typer
 
@@ -16,7 +19,16 @@ from cosinfer.base.errors import InputError
 from cosinfer.base.output import check_folder
 from cosinfer.base.resources import cache_folder
 
-Given = dict[str, Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cosinfer.posterior.model_file import Given, ModelFile
+    from cosinfer.results.records import Record
+    from cosinfer.results.result import Result
+    from cosinfer.workflows.job import Job
+
+Value = TypeVar("Value", str, int, bool)
+Default = TypeVar("Default")
 
 NOT_CONVERGED, INTERRUPTED = 3, 130
 
@@ -26,7 +38,7 @@ def tell(kind: str, messages: Iterable[str]) -> None:
         print(f"{kind}: {message}", file=sys.stderr, flush=True)
 
 
-def print_csv(frame: Any) -> None:
+def print_csv(frame: pd.DataFrame) -> None:
     from cosinfer.base.text import to_csv
 
     if hasattr(sys.stdout, "reconfigure"):
@@ -34,14 +46,14 @@ def print_csv(frame: Any) -> None:
     sys.stdout.write(to_csv(frame))
 
 
-def print_json(content: Any) -> None:
-    def strict(value: Any) -> Any:
+def print_json(content: object) -> None:
+    def strict(value: object) -> object:
         if isinstance(value, dict):
             return {key: strict(item) for key, item in value.items()}
         if isinstance(value, list):
             return [strict(item) for item in value]
         if isinstance(value, datetime):
-            return None if value != value else value.isoformat()
+            return None if value != value else value.isoformat()  # NaT differs from itself
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     print(json.dumps(strict(content), indent=2))
@@ -54,52 +66,86 @@ def start_jax() -> None:
     keep_on_disk(cache_folder() / "programs")
 
 
-def own_keys(given: Given) -> Given:
-    """Take the keys that only the command line acts on out of `given`, on top of the model file's."""
-    from cosinfer.posterior.model_file import COMMAND_KEYS, model_file_in
+@dataclass(frozen=True)
+class CommandOptions:
+    """The settings that only the command line acts on: a model file's `COMMAND_KEYS`."""
 
-    found = {}
+    output: str | None
+    force: bool
+    restart: bool
+    json: bool
+    report: bool
+    sets: int
+    simulate_noise: str | None
+
+
+def take(given: Given, key: str, kind: type[Value], default: Default) -> Value | Default:
+    """Remove an option from `given`, if it was typed. typer has made it a `kind`."""
+    value = given.pop(key, None)
+    return value if isinstance(value, kind) else default
+
+
+def _stated(file: ModelFile | None, key: str, kind: type[Value], default: Default) -> Value | Default:
+    if file is None or key not in file.values:
+        return default
+    if not isinstance(value := file.values[key], kind):
+        expected = "true or false" if kind is bool else f"of type {kind.__name__}"
+        raise InputError(f"{file.path.name}: '{key}' is {value!r}, and must be {expected}.")
+    return value
+
+
+def take_command_options(given: Given) -> CommandOptions:
+    """Remove them from `given`. What was typed wins over the model file."""
+    from cosinfer.posterior.model_file import model_file_in
+
     if file := model_file_in(given.get("model")):
-        given["model"], path = file, file.path  # so that it is read once
-        found = {key: file.values[key] for key in COMMAND_KEYS if key in file.values}
-        for key, value in found.items():
-            kind = {"output": str, "sets": int, "simulate_noise": str}.get(key, bool)
-            if not isinstance(value, kind):
-                raise InputError(
-                    f"{path.name}: '{key}' is {value!r}, and must be "
-                    f"{'true or false' if kind is bool else f'of type {kind.__name__}'}."
-                )
-        found |= {"output": str(path.parent / found["output"])} if "output" in found else {}
-    return found | {key: given.pop(key) for key in COMMAND_KEYS if key in given}
+        given["model"] = file  # so that it is read once
+
+    def chosen(key: str, kind: type[Value], default: Default) -> Value | Default:
+        return take(given, key, kind, _stated(file, key, kind, default))
+
+    output = _stated(file, "output", str, None)
+    if file and output is not None:
+        output = str(file.path.parent / output)
+    return CommandOptions(
+        output=take(given, "output", str, output),
+        force=chosen("force", bool, False),
+        restart=chosen("restart", bool, False),
+        json=chosen("json", bool, False),
+        report=chosen("report", bool, True),
+        sets=chosen("sets", int, 200),
+        simulate_noise=chosen("simulate_noise", str, None),
+    )
 
 
-def run_job(prepare: Callable[[Given], Any], given: Given) -> None:
+def run_job(prepare: Callable[[CommandOptions], Job[Result[Record]]], given: Given) -> None:
     """Check the input and the folder, do the work, save it, and say how it went."""
     from cosinfer.base.checkpoint import resumable
 
-    own = own_keys(given)
-    job = prepare(own)
-    if "output" not in own:
+    options = take_command_options(given)
+    job = prepare(options)
+    if options.output is None:
         raise InputError("Name a folder for the result with -o DIR.")
-    folder, force = Path(own["output"]), own.get("force", False)
-    check_folder(folder, force, job.size)
+    folder = Path(options.output)
+    check_folder(folder, options.force, job.size)
     try:
-        with resumable(folder, own.get("restart", False)) as checkpoint:
+        with resumable(folder, options.restart) as checkpoint:
             tell("warning", job.warnings)
-            tell("note", ["Resuming the unfinished run in this folder."] * checkpoint.has_work)
+            if checkpoint.has_work:
+                tell("note", ["Resuming the unfinished run in this folder."])
             start_jax()
             with progress.shown() if sys.stderr.isatty() else nullcontext():
                 result = job.run(checkpoint)
                 with progress.task("Writing", None):
-                    result.save(folder, force=force, report=own.get("report", True))
+                    result.save(folder, force=options.force, report=options.report)
     except KeyboardInterrupt:
         tell("stopped", ["Run the same command again to go on from here."])
         raise typer.Exit(INTERRUPTED) from None
     tell("warning", job.later_warnings(result))
-    if own.get("json"):
+    if options.json:
         print_json(result._json())
     else:
         print(result)
-    tell("saved", [str(folder / ("report.html" if own.get("report", True) else "result.nc"))])
+    tell("saved", [str(folder / ("report.html" if options.report else "result.nc"))])
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)
