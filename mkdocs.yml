@@ -6,6 +6,24 @@ markdown_extensions:
   - tables
   - attr_list
   - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
 nav:
   - Quick start: index.md
   - Preparing data: data.md
@@ -17,6 +35,7 @@ nav:
   - The models: models.md
   - Command line: cli.md
   - Python: python.md
+  - API reference: reference.md
   - File formats: formats.md
   - Validation and benchmarks: validation.md
   - Architecture and contributing: architecture.md

@@ -67,7 +67,7 @@ def absorption(chlorophyll: Numeric, form: str) -> Numeric:
 
 
 def ion_product(kelvin: Numeric, salinity: Numeric, form: str) -> Numeric:
-    """The ion product of seawater, Kw = [H+] [OH-].
+    """The ion product of seawater, `Kw = [H+] [OH-]`.
 
         "lennartz"    pKw = 3046.7/T + 3.7685 + 0.0035486 √S
         "millero"     ln Kw = 148.9802 - 13847.26/T - 23.6521 ln T
