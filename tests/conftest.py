@@ -12,6 +12,7 @@ from cosinfer.base.programs import keep_on_disk
 from cosinfer.forward import definition
 from cosinfer.physics.tortuosity import TORTUOSITIES
 from tests.helpers import INCUBATION
+from tests.warned import MISFIT, PARETO, WEAK, allowing
 
 settings.register_profile(
     "seeded",
@@ -56,7 +57,8 @@ def fit():
 
 @pytest.fixture(scope="session")
 def comparison():
-    return ci.compare(INCUBATION, tortuosity="all", seed=1)
+    with allowing(MISFIT, WEAK, PARETO):  # of the wrong tortuosities
+        return ci.compare(INCUBATION, tortuosity="all", seed=1)
 
 
 @pytest.fixture(scope="session")

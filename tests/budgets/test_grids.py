@@ -6,6 +6,7 @@ import xarray as xr
 import cosinfer as ci
 from tests.budgets.grids import SPHERE, YEAR, fixed, grid, total, uniform_flux
 from tests.helpers import REFERENCE, real
+from tests.warned import OUT_OF_RANGE, OVERRIDDEN, may_warn
 
 
 @pytest.fixture(scope="module")
@@ -17,6 +18,7 @@ def whole():
 @pytest.mark.parametrize(
     "row", list(pd.read_csv(REFERENCE / "budgets.csv").itertuples()), ids=lambda row: row.settings
 )
+@may_warn(OUT_OF_RANGE, "Soil below 0", "capped at porosity")
 def test_reference_totals(row):
     found = ci.budget(
         None,
@@ -28,6 +30,7 @@ def test_reference_totals(row):
     assert found.total["mean"] == pytest.approx(row.total, rel=0.005)
 
 
+@may_warn(OUT_OF_RANGE)
 def test_the_oceans_four_choices_span_what_the_docs_say():
     found = ci.budget(
         None, real("ocean-monthly.nc"), model="launois", hydrolysis="kamyshny", photo_scale=1, dark_scale=1
@@ -44,10 +47,12 @@ def test_the_oceans_four_choices_span_what_the_docs_say():
     ],
     ids=["plain", "poles-north-first", "gaussian-with-360"],
 )
+@may_warn(OVERRIDDEN)
 def test_a_uniform_sphere(whole, axes):
     assert total(grid(**axes)) == pytest.approx(whole, rel=1e-12)
 
 
+@may_warn(OVERRIDDEN)
 def test_units(whole):
     expected = {
         "g S": whole * 32.06,
@@ -142,6 +147,7 @@ def test_refusals(change, settings, message):
         fixed(change(grid()), **settings)
 
 
+@may_warn(OUT_OF_RANGE, OVERRIDDEN, "Soil below 0", "capped at porosity", "drivers have gaps")
 def test_frozen_wet_and_missing_cells_are_reported(whole):
     own = grid().assign(land_fraction=lambda g: g["porosity"] * 2)
     own["temperature"][:, :3, 0], own["moisture"][0, 0, 1], own["moisture"][:, :, 2] = 263.15, 0.6, np.nan

@@ -10,6 +10,7 @@ import cosinfer as ci
 from cosinfer.budgets import kernel, running
 from tests.budgets.grids import SPHERE, YEAR, fixed, grid, total, uniform_flux
 from tests.helpers import FLUX, TRUTH
+from tests.warned import LEFT_OUT, OVERRIDDEN, STRETCHED, may_warn
 
 GRID = grid(seed=1)
 
@@ -23,6 +24,7 @@ def test_quantiles_of_the_total_are_totals_at_the_quantiles():
     assert "priors, not on data" in found.verdict
 
 
+@may_warn(OVERRIDDEN, STRETCHED, "fails predictive checks")
 def test_a_comparison_adds_model_choice_and_a_driver_its_own_share(comparison):
     found = ci.budget(comparison, GRID, unit="mol")
     own = np.array(
@@ -42,6 +44,7 @@ def test_a_comparison_adds_model_choice_and_a_driver_its_own_share(comparison):
     )
 
 
+@may_warn(STRETCHED, "depth is being stretched")
 def test_extrapolation_is_measured_and_warned_of(fit):
     own = grid()
     own["temperature"][:, :3] = 275.15
@@ -59,6 +62,7 @@ def test_extrapolation_is_measured_and_warned_of(fit):
     assert any("sample's depth" in warning for warning in ci.budget(fit, own, depth=0.02).warnings)
 
 
+@may_warn(STRETCHED)
 def test_groups_enter_as_chosen(grouped):
     found = {
         choice: ci.budget(grouped, GRID, groups=choice) for choice in ("new", "cells", "median", "forest")
@@ -71,6 +75,7 @@ def test_groups_enter_as_chosen(grouped):
     )
 
 
+@may_warn(STRETCHED, "No fit is mapped")
 def test_fits_mapped_to_classes(fit, grouped):
     both = ci.budget(
         {"north": fit, "south": grouped}, GRID, classes="biome", by="biome", groups="median"
@@ -84,6 +89,7 @@ def test_fits_mapped_to_classes(fit, grouped):
     )
 
 
+@may_warn(STRETCHED)
 def test_maps_and_ensemble_add_up_to_the_totals(comparison, tmp_path):
     ci.budget(comparison, GRID, unit="mol", ensemble=12, chunk=300).save(tmp_path)
     result, members = xr.load_dataset(tmp_path / "result.nc"), xr.load_dataset(tmp_path / "ensemble.nc")
@@ -99,6 +105,7 @@ def test_maps_and_ensemble_add_up_to_the_totals(comparison, tmp_path):
     assert (result["flux_q05"] < result["flux_q95"]).all() and result.attrs["Conventions"].startswith("CF")
 
 
+@may_warn(STRETCHED)
 def test_a_stopped_budget_resumes_to_the_same_answer(fit, tmp_path, monkeypatch):
     whole, integrate, calls = ci.budget(fit, GRID, chunk=24), kernel.integrate, []
 
@@ -118,6 +125,7 @@ def test_a_stopped_budget_resumes_to_the_same_answer(fit, tmp_path, monkeypatch)
     assert len(calls) - before < 36 - 15
 
 
+@may_warn(STRETCHED)
 def test_a_dask_cluster_gives_the_same_totals_even_when_a_worker_is_lost(fit, monkeypatch):
     from distributed import Client, LocalCluster
 
@@ -169,6 +177,7 @@ def test_a_site_is_the_sum_of_its_rows():
         total(SITE)
 
 
+@may_warn(LEFT_OUT, "drivers cover")
 def test_gaps_are_never_zero_in_silence():
     gappy = SITE.drop(index=range(100, 400))
     gappy.loc[1000:1053, "temperature [degC]"] = np.nan

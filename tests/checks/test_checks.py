@@ -7,8 +7,10 @@ import pytest
 import cosinfer as ci
 from cosinfer.sampling import adaptation
 from tests.helpers import FLUX, INPUTS, drivers, failed, measured
+from tests.warned import MISFIT, UNCONVERGED, WEAK, may_warn
 
 
+@may_warn(WEAK)
 def test_they_rarely_fire_on_the_right_model():
     alarms = [
         bool(failed(ci.fit(measured(drivers(60, seed), seed), draws=250, seed=seed))) for seed in range(25)
@@ -17,30 +19,35 @@ def test_they_rarely_fire_on_the_right_model():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@may_warn(MISFIT, WEAK)
 def test_another_moisture_response_is_caught(seed):
     fit = ci.fit(measured(drivers(60, seed), seed, tortuosity="penman"))
     assert "trend with moisture" in failed(fit)
     assert fit.converged and fit.verdict.startswith("Use with caution")
 
 
+@may_warn(MISFIT)
 def test_correlation_in_time_is_caught():
     fit = ci.fit("chamber", noise="normal")
     assert "correlation in time" in failed(fit)
     assert any("correlated in time" in warning and "too narrow" in warning for warning in fit.warnings)
 
 
+@may_warn(MISFIT, WEAK)
 def test_a_missed_mean_is_caught():
     data = measured(drivers(60)).assign(chamber=np.arange(60) % 2)
     data.loc[data["chamber"] == 1, FLUX] *= 2
     assert "mean flux" in failed(ci.fit(data))
 
 
+@may_warn(WEAK, "one temperature and one concentration")
 def test_one_temperature_and_one_concentration_cannot_part_uptake_from_production(fit):
     narrow = ci.fit(measured(drivers(**{"temperature [degC]": 20, "mixing_ratio [ppt]": 500})))
     assert "uptake against production" in failed(narrow, "information")
     assert not failed(fit, "information")
 
 
+@may_warn(WEAK)
 def test_narrowing_and_prior_sensitivity(fit):
     summary = fit.summary()
     assert summary.loc["f_CA", "narrowed"] == pytest.approx(1.5 / (2301.8 / 42584.6), rel=0.1)
@@ -50,6 +57,7 @@ def test_narrowing_and_prior_sensitivity(fit):
     assert "information on f_CA" in failed(tight, "information")
 
 
+@may_warn(MISFIT, WEAK)
 def test_a_cuvettes_mean_is_judged_by_its_exchange():
     table = drivers(60, chamber=np.arange(60) % 2, **{"area [m2]": 0.0165, "flow [mol s-1]": 0.02})
     data = measured(table.rename(columns={"mixing_ratio [ppt]": "inlet [ppt]"}), sigma=0.5)
@@ -92,6 +100,7 @@ WHITE = 2 * RANDOM.standard_normal((40, 8))
     ],
     ids=["right", "scatter", "drift", "bend", "one chamber doubled"],
 )
+@may_warn(MISFIT, WEAK)
 def test_each_check_of_closures_can_fail(activity, noise, failing, passing):
     fit = ci.fit(closures(activity, noise))
     assert set(failing) <= set(failed(fit)) and fit.checks.loc[passing, "passed"].all()
@@ -99,6 +108,7 @@ def test_each_check_of_closures_can_fail(activity, noise, failing, passing):
     assert not any("--noise serial" in warning for warning in fit.warnings)
 
 
+@may_warn("deposition velocities are negative")
 def test_negative_deposition_velocities_reach_the_verdict():
     noise = np.abs(np.random.default_rng(0).normal(0, 1e-5, 8))
     data = drivers(8, **{"deposition_velocity [m s-1]": -noise})
@@ -128,6 +138,7 @@ def test_draws_at_the_limit_of_tree_depth_are_counted(fit):
     assert fit.checks.loc["tree depth", "passed"]
 
 
+@may_warn(UNCONVERGED, "distinct sets of parameters")
 def test_two_modes_are_reported(own_register):
     declared = {
         "model": "square",

@@ -11,6 +11,7 @@ import pytest
 import cosinfer as ci
 from tests.budgets.grids import grid
 from tests.helpers import COMMAND, FLUX, INCUBATION, INPUTS, cli, printed_table
+from tests.warned import OVERRIDDEN, may_warn
 
 CLEAN = INPUTS / "clean.csv"
 
@@ -48,6 +49,7 @@ def test_bad_input_exits_2_and_leaves_the_folder_as_it_was(path, saved, tmp_path
     "arguments",
     [
         ["--help"],
+        ["models"],
         ["models", "cossm"],
         ["datasets"],
         ["inspect", CLEAN],
@@ -70,6 +72,7 @@ def test_help_inspection_and_refusals_import_no_jax(arguments, tmp_path):
     assert not os.listdir(tmp_path)
 
 
+@may_warn(OVERRIDDEN)
 def test_inspect_simulate_and_predict_print_clean_csv(saved):
     clean = pd.read_csv(CLEAN)
     pd.testing.assert_frame_equal(
@@ -179,3 +182,8 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
         shown += os.read(ours, 65536)
     assert child.wait() == 0 and b"Sampling" in shown and "━".encode() in shown
     os.close(ours)
+
+
+def test_the_overview_names_the_noises_and_the_set_ups_with_their_priors():
+    printed = cli("models").stdout
+    assert all(words in printed for words in ("ogee", "student", "nu ~ ", "closure", "sigma ["))

@@ -9,6 +9,7 @@ import pytest
 
 import cosinfer as ci
 from tests.helpers import COMMAND, INCUBATION, cli
+from tests.warned import FEW_SETS, MISFIT, PARETO, WEAK, may_warn
 
 RUNS = {
     "fit": (["fit", INCUBATION, "--draws", 30000], 1, lambda: ci.fit(INCUBATION, draws=30000)),
@@ -25,6 +26,7 @@ RUNS = {
 @pytest.mark.parametrize(
     ("name", "stop"), [("fit", "SIGINT"), ("compare", "SIGKILL"), ("calibrate", "SIGKILL")]
 )
+@may_warn(FEW_SETS, MISFIT, PARETO, WEAK)
 def test_a_stopped_run_resumes_to_the_same_answer(name, stop, tmp_path):
     arguments, pieces, unbroken = RUNS[name]
     arguments = [*arguments, "-o", tmp_path, "--no-report"]

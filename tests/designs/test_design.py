@@ -7,6 +7,7 @@ import pytest
 import cosinfer as ci
 from cosinfer.designs.search import Information
 from tests.helpers import FLUX, INCUBATION, drivers, measured
+from tests.warned import OVERRIDDEN, may_warn
 
 RANGES = {"temperature": (5, 35), "moisture": "0.03:0.45", "mixing_ratio": (0, 1000), "depth": "0.01,0.02"}
 FIXED = {"porosity": 0.5, "sigma": 0.8}
@@ -37,6 +38,7 @@ def test_scoring_a_design_gives_the_sd_that_its_fit_had(fit):
     )
 
 
+@may_warn(OVERRIDDEN)
 def test_a_target_is_served_better_than_by_an_even_or_a_random_design():
     even = pd.DataFrame(
         itertools.product((5, 35), (0.03, 0.24, 0.45), (0, 1000), (0.01, 0.02)),

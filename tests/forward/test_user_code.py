@@ -6,6 +6,7 @@ import cosinfer as ci
 from cosinfer.base.checkpoint import Checkpoint
 from tests.budgets.grids import grid, total
 from tests.helpers import FLUX, INCUBATION, drivers
+from tests.warned import MISFIT, UNCONVERGED, WEAK, may_warn
 
 CONSTANTS = {}
 VELOCITY = {"model": "plain", "parameters": {"v": {"unit": "m s-1", "prior": "lognormal(3e-4, 1)"}}}
@@ -33,7 +34,6 @@ def test_a_changed_constant_is_noticed(own_register, registered_again):
     assert ci.simulate(drivers(), "plain")[FLUX].to_numpy() == pytest.approx(6.6 * before[1])
 
 
-@pytest.mark.filterwarnings("ignore::cosinfer.CosinferWarning")
 @pytest.mark.parametrize(
     "run",
     [
@@ -42,6 +42,7 @@ def test_a_changed_constant_is_noticed(own_register, registered_again):
     ],
     ids=["fit", "budget"],
 )
+@may_warn(MISFIT, UNCONVERGED, WEAK)
 def test_a_resumed_run_notices_changed_code_and_accepts_the_same(own_register, run, tmp_path, monkeypatch):
     put = Checkpoint.put
 

@@ -4,6 +4,7 @@ import pytest
 
 import cosinfer as ci
 from tests.helpers import AIR, FLUX, TRUTH, assert_recovers, bare, drivers, failed, measured
+from tests.warned import LEFT_OUT, MISFIT, OVERRIDDEN, WEAK, may_warn
 
 LAB = pd.DataFrame(
     {
@@ -18,6 +19,7 @@ MODELS = ["ogee", "cossm", "first-order", "kesselmeier", "ehhalt"]
 
 
 @pytest.mark.parametrize("model", MODELS)
+@may_warn("has no unit", "times ambient")
 def test_a_lab_sample_and_its_cuvette_with_any_model(model):
     plain = bare(ci.simulate(LAB, model))
     np.testing.assert_allclose(plain["depth"], 200 / 0.85 / 165.1 / 100)
@@ -48,6 +50,7 @@ def test_a_well_mixed_jar_ignores_diffusion_even_when_saturated():
     )
 
 
+@may_warn(MISFIT, WEAK)
 def test_a_cuvette_that_draws_down_does_not_bias_f_ca():
     table = drivers(**{"area [m2]": 0.0165, "flow [mol s-1]": 1e-4}).rename(
         columns={"mixing_ratio [ppt]": "inlet [ppt]"}
@@ -77,6 +80,7 @@ def test_a_thousand_closures_with_a_leak():
     assert not failed(fit)
 
 
+@may_warn(OVERRIDDEN)
 def test_a_joint_fit_from_one_model_file(tmp_path):
     lab = drivers(40, **{"bulk_density [g cm-3]": 1.33})
     measured(lab, sigma=0.05, observe="flux_per_mass").drop(columns=FLUX).to_csv(
@@ -95,6 +99,7 @@ def test_a_joint_fit_from_one_model_file(tmp_path):
     assert ci.fit(model=tmp_path / "out" / "model.toml").tree["posterior"].equals(fit.tree["posterior"])
 
 
+@may_warn(WEAK)
 def test_soil_air_at_depth_under_a_profile():
     table = (
         drivers(60).drop(columns="depth [m]").rename(columns={"moisture [m3 m-3]": "moisture_5cm [m3 m-3]"})
@@ -105,6 +110,7 @@ def test_soil_air_at_depth_under_a_profile():
     assert_recovers(ci.fit(data, "cossm", w_opt=0.2, T_eq=25, draws=400), truth)
 
 
+@may_warn(LEFT_OUT, MISFIT, WEAK, "sign of the flux")
 def test_a_transient_column_is_fitted_through_gaps_and_in_any_order():
     table = ci.read("chamber").frame[:48].drop(columns=FLUX)
     truth, fixed = {"V_SU_max": 0.01, "V_SP_max": 1e-10}, {"solver": "transient", "w_opt": 0.2, "T_eq": 22}

@@ -19,6 +19,7 @@ from cosinfer.posterior.settings import settings_from
 from cosinfer.posterior.specification import specify
 from tests.helpers import FLUX, HERE, TRUTH, assert_recovers, drivers, measured
 from tests.observation.examples import example
+from tests.warned import SIMULATED, may_warn
 
 TIMED = drivers(12, chamber=np.arange(12) % 2, time=pd.date_range("2024-01-01", periods=12, freq="7h"))
 
@@ -105,6 +106,7 @@ def from_the_manual(tmp_path, monkeypatch):
         monkeypatch.setattr(register, "_searched", False)
 
 
+@may_warn(SIMULATED)
 def test_the_manuals_new_noise_and_setup_work_throughout(from_the_manual, tmp_path):
     with jax.enable_x64(True):
         assert_draws_agree_with_likelihood("logistic")

@@ -11,6 +11,7 @@ from cosinfer.posterior.links import Link
 from cosinfer.posterior.parameters import Groups, Parameter
 from cosinfer.posterior.priors import parse_prior
 from tests.helpers import assert_recovers, drivers, measured
+from tests.warned import WEAK, may_warn
 
 
 def test_groups_and_their_population(grouped):
@@ -26,6 +27,7 @@ def test_groups_and_their_population(grouped):
 
 
 @pytest.mark.parametrize("sizes", [(5, 5), (30, 30), (5, 5000)], ids=str)
+@may_warn(WEAK)
 def test_two_groups_that_agree_sample_well_at_any_size(sizes):
     data = pd.concat(measured(drivers(n, seed), seed).assign(soil=seed) for seed, n in enumerate(sizes))
     fit = ci.fit(data, group="soil")

@@ -19,6 +19,7 @@ from cosinfer.posterior.specification import specify
 from cosinfer.sampling.samplers import draw
 from cosinfer.workflows.fitting import make_fit
 from tests.helpers import FLUX, TRUTH, assert_recovers, drivers, measured
+from tests.warned import SIMULATED, may_warn
 
 BOUNDS = st.sampled_from([(-np.inf, np.inf), (2.0, np.inf), (-np.inf, -3.0), (-1.0, 0.5)])
 LIMITS = st.tuples(st.floats(-20, 20), st.floats(0.01, 50) | st.just(1e30)).map(lambda a: (a[0], a[0] + a[1]))
@@ -51,6 +52,7 @@ def test_squeezing_keeps_within_the_limits_and_has_its_stated_slope(limits, offs
     assert np.exp(slope) == pytest.approx((above - below) / 2e-3, rel=1e-4)
 
 
+@may_warn(SIMULATED)
 def test_a_slope_beside_groups_is_fitted_saved_and_predicted(tmp_path):
     """ln f_CA rises by 0.4 for each unit of pH, within each of two soils."""
     soils = {"a": 2e4, "b": 6e4}

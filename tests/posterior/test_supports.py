@@ -7,6 +7,7 @@ from scipy import stats
 
 import cosinfer as ci
 from tests.helpers import FLUX
+from tests.warned import MISFIT, WEAK, may_warn
 
 SUPPORTS = {"any": (-np.inf, np.inf), "above": (1.5, np.inf), "below": (-np.inf, 0), "between": (-1, 0.8)}
 VALUES = 1.1 + 0.3 * np.random.default_rng(0).standard_normal(12)
@@ -29,7 +30,7 @@ def register(pooled):
     return pd.concat(rows.assign(which=n) for n in range(4))
 
 
-@pytest.mark.filterwarnings("ignore::cosinfer.CosinferWarning")
+@may_warn(MISFIT, WEAK, "sign of the flux")
 def test_each_kind_of_support_gives_the_exact_posterior(own_register):
     posterior = ci.fit(register(pooled=False), "levels", sigma=1).tree["posterior"]
     sd = (len(VALUES) + 1 / 4) ** -0.5
@@ -41,7 +42,7 @@ def test_each_kind_of_support_gives_the_exact_posterior(own_register):
         assert draws.std() == pytest.approx(exact.std(), rel=0.1)
 
 
-@pytest.mark.filterwarnings("ignore::cosinfer.CosinferWarning")
+@may_warn(MISFIT, WEAK, "sign of the flux")
 def test_groups_stay_within_the_bounds_too(own_register):
     tree = ci.fit(register(pooled=True), "levels", sigma=1, group="plot").tree
     for name, (low, high) in SUPPORTS.items():

@@ -11,6 +11,7 @@ import cosinfer as ci
 from cosinfer.report.page import render
 from tests.budgets.grids import grid
 from tests.helpers import drivers, measured
+from tests.warned import FEW_SETS, STRETCHED, allowing
 
 LABELS = ["<b>loam</b>", "=1+1", "$x_$", "_土"]
 
@@ -23,6 +24,7 @@ def pictures(page):
 
 
 @pytest.fixture(scope="module")
+@allowing(STRETCHED, FEW_SETS, "fails predictive checks")
 def folders(tmp_path_factory, comparison, serial_fit):
     hostile = ci.fit(measured(drivers(100)).assign(soil=LABELS * 25), group="soil")
     results = {

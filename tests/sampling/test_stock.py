@@ -7,8 +7,10 @@ import pytest
 
 import cosinfer as ci
 from tests.helpers import EXACT, INCUBATION, assert_exact, cli
+from tests.warned import PARETO, may_warn
 
 
+@may_warn(PARETO)
 def test_the_posterior_and_the_evidence_are_the_exact_ones():
     found = ci.compare(INCUBATION, tortuosity=["moldrup-repacked", "moldrup-undisturbed"], sampler="numpyro")
     for (_, row), fit in zip(found.ranking.iterrows(), found.fits.values(), strict=True):
@@ -34,3 +36,4 @@ def test_from_the_command_line_with_a_normal_prior_on_a_tiny_rate(tmp_path):
     ours = ci.fit(INCUBATION, prior=dict([prior.split("=")])).summary().loc["P25"]
     assert abs(json.loads(done.stdout)["parameters"]["P25"]["mean"] - ours["mean"]) < 0.15 * ours["sd"]
     assert 'sampler = "numpyro"' in (tmp_path / "model.toml").read_text()
+    assert "stock MCMC" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -10,8 +10,7 @@ from cosinfer.workflows.comparison import weighing
 from cosinfer.workflows.comparison.candidates import specify_candidates
 from cosinfer.workflows.comparison.combinations import expand
 from tests.helpers import FLUX, INCUBATION, TRUTH, drivers, measured
-
-pytestmark = pytest.mark.filterwarnings("ignore::cosinfer.CosinferWarning")
+from tests.warned import EXTRAPOLATED, MISFIT, PARETO, SIMULATED, UNCONVERGED, WEAK, may_warn
 
 PROBES = pd.read_csv(INCUBATION).rename(columns={"moisture [m3 m-3]": "upper"})
 PROBES["lower"] = 0.98 * PROBES["upper"]
@@ -45,6 +44,7 @@ def test_so_do_those_that_differ_in_series_pooling_or_file(tmp_path):
     ]
 
 
+@may_warn(PARETO)
 def test_each_candidate_predicts_from_its_own_column():
     found = ci.compare(PROBES, candidate=EITHER_PROBE)
     new = PROBES[:3].assign(upper=0.1, lower=0.4, time=pd.date_range("2024-01-01", periods=3))
@@ -55,6 +55,7 @@ def test_each_candidate_predicts_from_its_own_column():
     assert ci.budget(found, new).total["mean"] == pytest.approx(expected.sum() * 86400e-12, rel=0.01)
 
 
+@may_warn(PARETO, SIMULATED, WEAK)
 def test_groups_are_averaged_by_column_and_label():
     """Both columns split the rows alike, under labels that sort the other way round and in part coincide."""
     data = pd.concat(
@@ -79,6 +80,7 @@ def test_groups_are_averaged_by_column_and_label():
         found.predict(drivers(1), group="1")
 
 
+@may_warn(PARETO)
 def test_every_averaged_draw_is_one_whole_draw():
     found = ci.compare(INCUBATION, tortuosity=["moldrup-repacked", "power"])
     average = found.tree["posterior"].to_dataset().to_dataframe()
@@ -92,6 +94,7 @@ def test_every_averaged_draw_is_one_whole_draw():
     )
 
 
+@may_warn(EXTRAPOLATED, MISFIT, PARETO)
 def test_different_models_are_compared_and_averaged():
     found = ci.compare(INCUBATION, ["ogee", "first-order"])
     ranking, summary = found.ranking, found.summary()
@@ -103,6 +106,7 @@ def test_different_models_are_compared_and_averaged():
     )
 
 
+@may_warn(MISFIT, PARETO, WEAK)
 def test_every_candidates_warnings_are_passed_on(comparison):
     for label, fit in comparison.fits.items():
         for warning in fit.warnings:
@@ -110,6 +114,7 @@ def test_every_candidates_warnings_are_passed_on(comparison):
     assert comparison.fits["ogee penman"].warnings
 
 
+@may_warn(MISFIT, UNCONVERGED, WEAK)
 def test_a_refit_under_wider_priors_counts_only_if_it_is_sound(monkeypatch):
     def short(density, seed, checkpoint):
         return adaptation.sample(density, 4, 20, seed, checkpoint)
@@ -124,6 +129,7 @@ def test_a_refit_under_wider_priors_counts_only_if_it_is_sound(monkeypatch):
     assert "nan" not in repr(found)
 
 
+@may_warn(MISFIT, PARETO, UNCONVERGED, WEAK)
 def test_a_stuck_chain_is_reported_and_raises_nothing(monkeypatch):
     run_chain = nuts.run_chain
 

@@ -4,11 +4,12 @@ import pytest
 
 import cosinfer as ci
 from tests.helpers import drivers
+from tests.warned import FEW_SETS, UNCONVERGED, may_warn
 
-pytestmark = pytest.mark.filterwarnings("ignore::cosinfer.CosinferWarning")
 TIMED = drivers(60, time=pd.date_range("2024-01-01", periods=60, freq="30min"))
 
 
+@may_warn(FEW_SETS)
 def test_it_passes_for_the_right_noise_and_fails_for_the_wrong():
     right = ci.calibrate(TIMED, noise="normal", sets=40, draws=300)
     assert right.verdict.startswith("Calibrated") and right.summary()["coverage_90"].between(0.75, 1).all()
@@ -16,6 +17,7 @@ def test_it_passes_for_the_right_noise_and_fails_for_the_wrong():
     assert wrong.verdict.startswith("Not calibrated") and wrong.summary().loc["f_CA", "coverage_90"] < 0.7
 
 
+@may_warn(FEW_SETS)
 def test_a_comparison_counts_true_against_chosen():
     table = ci.calibrate(
         drivers(), tortuosity=["penman", "deepagoda"], sets=10, sigma=0.2, draws=300
@@ -23,6 +25,7 @@ def test_a_comparison_counts_true_against_chosen():
     assert table.sum() == 10 and np.trace(table) >= 9
 
 
+@may_warn(FEW_SETS)
 def test_each_candidates_own_parameters_are_tested_on_the_sets_that_it_made():
     found = ci.calibrate(drivers(), ["ogee", "first-order"], sets=12, sigma=0.5, draws=300)
     summary, made = found.summary(), found.choices.sum(axis=1).to_numpy()
@@ -30,6 +33,7 @@ def test_each_candidates_own_parameters_are_tested_on_the_sets_that_it_made():
     assert summary["coverage_90"].between(0.5, 1).all() and "nan" not in repr(found)
 
 
+@may_warn(FEW_SETS)
 def test_what_was_not_tested_does_not_pass():
     """Two data sets cannot come from each of three candidates."""
     three = [
@@ -45,6 +49,7 @@ def test_what_was_not_tested_does_not_pass():
         ci.calibrate(TIMED, noise="normal", simulate_noise="serial", f_CA=3e4, P25=0)
 
 
+@may_warn(FEW_SETS, UNCONVERGED)
 def test_fits_that_failed_are_no_pass():
     found = ci.calibrate(drivers(), sets=3, draws=20)
     assert not found.converged and not found.verdict.startswith("Calibrated")

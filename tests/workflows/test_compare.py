@@ -13,6 +13,7 @@ from cosinfer.sampling.samplers import draw
 from cosinfer.workflows.comparison.candidates import specify_candidates
 from cosinfer.workflows.comparison.combinations import expand
 from tests.helpers import EXACT, FLUX, INCUBATION, bare, drivers
+from tests.warned import EXTRAPOLATED, MISFIT, UNCONVERGED, WEAK, may_warn
 
 
 def test_evidence_is_the_exact_one(comparison):
@@ -29,6 +30,7 @@ def test_evidence_is_the_exact_one(comparison):
 
 
 @pytest.mark.parametrize(("name", "factor"), [("half", 0.5), ("twice", 2)])
+@may_warn(MISFIT, WEAK)
 def test_other_prior_widths_match_a_fit_with_those_priors(comparison, name, factor):
     priors = {
         "f_CA": f"lognormal(3e4, {1.5 * factor})",
@@ -107,6 +109,7 @@ def test_the_stated_error_allows_for_autocorrelation():
     assert abs(z.mean()) < 0.5 and 0.7 < z.std() < 1.35
 
 
+@may_warn(MISFIT, UNCONVERGED, WEAK)
 def test_a_failed_fit_is_never_ranked():
     found = ci.compare(INCUBATION, tortuosity=["penman", "deepagoda"], draws=20)
     assert (
@@ -148,6 +151,7 @@ def test_all_are_scored_on_the_same_rows_or_refused():
         ci.compare(INCUBATION)
 
 
+@may_warn(EXTRAPOLATED)
 def test_predictions_are_averaged(comparison):
     table = drivers(5, **{"moisture [m3 m-3]": 0.45})
     own = [bare(fit.predict(table))["flux"] for fit in comparison.fits.values()]

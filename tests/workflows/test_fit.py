@@ -16,6 +16,7 @@ from tests.helpers import (
     failed,
     measured,
 )
+from tests.warned import MISFIT, UNCONVERGED, WEAK, may_warn
 
 
 @pytest.mark.parametrize("tortuosity", EXACT.index)
@@ -42,6 +43,7 @@ def test_a_single_chain():
     assert_exact(ci.fit(INCUBATION, chains=1, draws=4000), "moldrup-repacked")
 
 
+@may_warn(UNCONVERGED)
 def test_too_few_draws_are_not_to_be_trusted():
     fit = ci.fit(INCUBATION, draws=30)
     assert not fit.converged and fit.verdict.startswith("Do not use")
@@ -61,6 +63,7 @@ def test_each_model_recovers_its_simulated_example(name, model, truth):
     assert_recovers(ci.fit(name, model), truth)
 
 
+@may_warn(WEAK)
 def test_a_driver_can_be_inferred_and_the_power_tortuosity_finds_its_exponent():
     data = measured(drivers(), sigma=0.2).drop(columns="porosity [m3 m-3]")
     fit = ci.fit(data, tortuosity="power", prior={"porosity": "normal(0.55, 0.1)"})
@@ -85,6 +88,7 @@ def test_derived_quantities_against_their_formulas(fit, float64):
     assert derived["optimum_temperature"].mean() == pytest.approx(22, abs=0.2)
 
 
+@may_warn(MISFIT, WEAK)
 def test_a_reversed_sign_is_warned_of_and_can_be_turned():
     path = INPUTS / "warn-uptake-counted-positive.csv"
     with pytest.warns(ci.CosinferWarning, match="sign.*--uptake-positive"):

@@ -7,6 +7,7 @@ from scipy import stats
 
 import cosinfer as ci
 from tests.helpers import FLUX, TRUTH, bare, cli, drivers, measured, printed_table
+from tests.warned import SIMULATED, STRETCHED, WEAK, may_warn
 
 Q10S, SIGMAS = {"lab": 3, "field": 4}, {"lab": 0.2, "field": 2.0}
 NEW = drivers(3, **{"temperature [degC]": 15.0, "moisture [m3 m-3]": 0.2, "mixing_ratio [ppt]": 500.0})
@@ -31,6 +32,7 @@ def observation_width(frame):
 
 
 @pytest.mark.parametrize("name", Q10S)
+@may_warn(SIMULATED)
 def test_a_named_table_gives_its_fixed_values_and_its_noise(joint, name, float64):
     draws = {key: joint.tree["posterior"][key].to_numpy().ravel() for key in TRUTH}
     soil = bare(NEW).iloc[0].to_dict() | draws | {"Q10": Q10S[name]}
@@ -41,6 +43,7 @@ def test_a_named_table_gives_its_fixed_values_and_its_noise(joint, name, float64
     assert total == pytest.approx(found["flux"].sum() * 86400e-12)
 
 
+@may_warn(SIMULATED, STRETCHED)
 def test_tables_that_differ_are_asked_about(joint, tmp_path):
     question = r"Q10 \(lab: 3, field: 4\).*--table lab"
     reach = {"ranges": {"temperature": (5, 35)}, "moisture": 0.2, "porosity": 0.5, "runs": 4}
@@ -61,6 +64,7 @@ def test_tables_that_differ_are_asked_about(joint, tmp_path):
     np.testing.assert_allclose(printed[FLUX], joint.predict(NEW, table="lab")[FLUX])
 
 
+@may_warn(SIMULATED)
 def test_tables_that_differ_in_noise_alone_still_predict_the_flux():
     fit = joint_fit({"lab": 3, "field": 3})
     with pytest.warns(ci.CosinferWarning, match="lab, field.*--table"):
@@ -80,6 +84,7 @@ PEAT, SAND = soil(0.85, 0.75, 0), soil(0.42, 0.38, 1)
 POROSITY = {"porosity": "normal(0.45, 0.1)"}
 
 
+@may_warn(SIMULATED, "each have their own noise")
 def test_a_porosity_is_bounded_by_the_tables_that_infer_it():
     fit = ci.fit(
         {"peat": PEAT, "sand": SAND}, table=[{"name": "peat", "set": {"porosity": 0.85}}], prior=POROSITY
@@ -94,6 +99,7 @@ def test_a_porosity_is_bounded_by_the_tables_that_infer_it():
     )
 
 
+@may_warn(WEAK)
 def test_a_pooled_porosity_is_bounded_by_each_groups_own_rows():
     data = pd.concat([PEAT.assign(soil="peat"), SAND.assign(soil="sand")])
     fit = ci.fit(data, group="soil", pool="porosity", prior=POROSITY)

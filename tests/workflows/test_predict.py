@@ -5,12 +5,14 @@ from scipy import stats
 
 import cosinfer as ci
 from tests.helpers import INCUBATION, TRUTH, bare, drivers
+from tests.warned import EXTRAPOLATED, LEFT_OUT, SIMULATED, may_warn
 
 
 def width(frame, kind):
     return (frame[f"flux_{kind}_q95"] - frame[f"flux_{kind}_q05"]).to_numpy()
 
 
+@may_warn(EXTRAPOLATED)
 def test_the_mean_and_a_new_observation_have_their_own_intervals(fit, float64):
     table, draws = drivers(600), fit._draws()
     found = bare(fit.predict(table))
@@ -29,6 +31,7 @@ def test_the_mean_and_a_new_observation_have_their_own_intervals(fit, float64):
     )
 
 
+@may_warn(SIMULATED)
 def test_fitted_and_new_groups(grouped, float64):
     table = pd.concat([drivers(1)] * 3).assign(soil=["forest", "desert", "moon"])
     with pytest.warns(ci.CosinferWarning, match="new group.*moon"):
@@ -44,6 +47,7 @@ def test_fitted_and_new_groups(grouped, float64):
         grouped.predict(table, group="forrest")
 
 
+@may_warn(SIMULATED)
 def test_a_new_observation_includes_the_drift(serial_fit, float64):
     """The interval's ends, put into the exact mixture of normals, give back 5 % and 95 %."""
     table = bare(ci.read("chamber").frame[:30]).drop(columns=["time", "flux"])
@@ -60,6 +64,7 @@ def test_a_new_observation_includes_the_drift(serial_fit, float64):
         )
 
 
+@may_warn(EXTRAPOLATED, LEFT_OUT)
 def test_the_fits_mapping_and_settings_are_reused_and_no_row_is_lost():
     data = (
         pd.read_csv(INCUBATION)

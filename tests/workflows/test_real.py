@@ -9,10 +9,12 @@ from scipy.optimize import curve_fit
 
 import cosinfer as ci
 from tests.helpers import HERE, failed, real
+from tests.warned import LEFT_OUT, MISFIT, may_warn
 
 JARS = tomllib.loads((HERE.parent / "benchmarks" / "jar-columns.toml").read_text())["column"]
 
 
+@may_warn(LEFT_OUT, MISFIT, "between noise models", "lost all its rows")
 def test_the_chamber_record_needs_serial_noise():
     months = "time >= 2018-03-01 and time < 2018-05-01"
     found = ci.compare(
@@ -42,6 +44,7 @@ def test_wet_jars_are_refused_with_a_way_through():
         ci.fit(real("reji-h2-jars.txt"), "ehhalt", column=JARS, temperature=22)
 
 
+@may_warn(LEFT_OUT, MISFIT, "volume changed")
 def test_ehhalts_moisture_response_does_not_suit_these_soils():
     fit = ci.fit(
         real("reji-h2-jars.txt"), "ehhalt", column=JARS, temperature=22, wet_rows="drop", group="soil_type"
@@ -52,6 +55,7 @@ def test_ehhalts_moisture_response_does_not_suit_these_soils():
     }
 
 
+@may_warn("treated as saturated", "volume changed")
 def test_each_moist_jar_agrees_with_its_own_exponential():
     path = real("reji-h2-jars.txt")
     fit = ci.fit(
