@@ -3,19 +3,20 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias, cast
 
-import numpy as np
 import xarray as xr
 
 from cosinfer.base.checkpoint import Checkpoint
 from cosinfer.base.errors import InputError
 from cosinfer.base.findings import Finding
 from cosinfer.base.paths import ClassFolder
-from cosinfer.budgets.domains import Domain, Region, Site
+from cosinfer.budgets.domain import Domain
 from cosinfer.budgets.grid import Grid, open_grid
+from cosinfer.budgets.region import Region
 from cosinfer.budgets.settings import BudgetSettings, parse_unit
-from cosinfer.budgets.sources import Parameters, components, posteriors
+from cosinfer.budgets.site import Site
+from cosinfer.budgets.sources import Parameters, allot_draws, posteriors
 from cosinfer.data.table import split_constants
 from cosinfer.physics.gases import GASES
 from cosinfer.posterior.model_file import Given
@@ -30,17 +31,20 @@ from cosinfer.workflows.prediction.drivers import fitted_settings, read_drivers,
 if TYPE_CHECKING:
     from distributed import Client
 
+    from cosinfer.budgets.running import Cluster
+
 Drivers: TypeAlias = Source | xr.Dataset | Sequence[str | Path]
 
 
 def _domain(
     parameters: Parameters, drivers: Drivers, settings: BudgetSettings
 ) -> tuple[Domain, list[Finding]]:
+    """The site or the region, and warnings of settings that nothing reads."""
     fits = posteriors(parameters, settings)
     if opened := open_grid(drivers):
         grid = Grid(*opened, settings.column, settings.ignore)
-        found, stated = components(fits, settings, grid.names)
-        domain: Domain = Region(grid, stated, found, settings)
+        allotments, stated = allot_draws(fits, settings, grid.names)
+        domain: Domain = Region(grid, stated, allotments, settings)
     else:
         said = settings.model_dump(
             include=set(TableSettings.model_fields) - {"data", "noise"}, exclude_defaults=True
@@ -49,14 +53,11 @@ def _domain(
         columns = (
             () if fits else read_drivers(drivers, fitted_settings(None, None), given).table._given.columns
         )
-        found, stated = components(fits, settings, columns)
-        readings = read_for_each([component.model for component in found], drivers, given)
-        domain = Site([reading.stating(stated) for reading in readings], found, settings)
-    read = {name for component in found for name in (*component.constants, *component.inferred)} | {
-        "area",
-        "year",
-    }
-    return domain, report_idle({*stated, *settings.prior} - read, settings.prior)
+        allotments, stated = allot_draws(fits, settings, columns)
+        readings = read_for_each([allotment.posterior for allotment in allotments], drivers, given)
+        domain = Site([reading.stating(stated) for reading in readings], allotments, settings)
+    read = {name for component in domain.components for name in (*component.constants, *component.inferred)}
+    return domain, report_idle({*stated, *settings.prior} - read - {"area", "year"}, settings.prior)
 
 
 def _recorded(settings: BudgetSettings, drivers: Drivers) -> Given:
@@ -73,7 +74,8 @@ def _recorded(settings: BudgetSettings, drivers: Drivers) -> Given:
 
 
 def budget_job(parameters: Parameters, drivers: Drivers | None, given: Given) -> Job[Budget]:
-    client = None if isinstance(given.get("scheduler"), str | None) else given["scheduler"]
+    # A client is no setting: it can be neither checked nor saved.
+    client = None if isinstance(given.get("scheduler"), str | None) else cast("Cluster", given["scheduler"])
     settings = settings_of(BudgetSettings, given | {"scheduler": None} if client else given)
     drivers = settings.data if drivers is None else drivers
     drivers = drivers[0] if isinstance(drivers, list | tuple) and len(drivers) == 1 else drivers
@@ -85,22 +87,23 @@ def budget_job(parameters: Parameters, drivers: Drivers | None, given: Given) ->
         )
     domain, findings = _domain(parameters, drivers, settings)
     findings += [*domain.findings, *domain.timeline.findings]
-    gas = domain.components[0].model.gas
+    gas = domain.components[0].posterior.gas
     unit = parse_unit(settings.unit, gas, domain.grid is not None)
     if isinstance(domain, Site) and not unit.per_area and not domain.area:
         raise InputError(
             f"A site has no area, so its total cannot be in {unit.text}. Use a unit per m2 or ha, or "
             "--set area=M2."
         )
-    recorded, cells = _recorded(settings, drivers), int(np.prod(domain.grid.shape)) if domain.grid else 1
+    recorded = _recorded(settings, drivers)
 
     def run(checkpoint: Checkpoint) -> Budget:
-        from cosinfer.budgets.running import add_up, write_ensemble
-        from cosinfer.budgets.totals import make_budget
+        from cosinfer.budgets.maps import write_ensemble
+        from cosinfer.budgets.result import make_budget
+        from cosinfer.budgets.running import add_up
 
         if checkpoint.folder:
             sources = [
-                (c.model.draws, c.constants, repr(c.inputs.recipe), c.classes) for c in domain.components
+                (c.posterior.draws, c.constants, repr(c.inputs.recipe), c.classes) for c in domain.components
             ]
             stated = settings.model_dump(exclude={"scheduler", "data", "fit", "unit", "ensemble"})
             checkpoint.claim(domain.identity(), sources, stated)
@@ -109,10 +112,11 @@ def budget_job(parameters: Parameters, drivers: Drivers | None, given: Given) ->
         if settings.ensemble:
             result._scratch = tempfile.TemporaryDirectory()
             path = Path(result._scratch.name) / "ensemble.nc"
-            write_ensemble(domain, settings.ensemble, GASES[gas].label, totals.maps[-1], path)
+            write_ensemble(domain, settings.ensemble, GASES[gas].label, totals.area, path)
         return result
 
-    return Job(run, 3_000_000 + cells * (40 + 4 * settings.ensemble * len(domain.timeline.seconds)), findings)
+    bytes_a_cell = 40 + 4 * settings.ensemble * len(domain.timeline.seconds)
+    return Job(run, 3_000_000 + domain.n_cells * bytes_a_cell, findings)
 
 
 def budget(

@@ -1,37 +1,83 @@
-"""A share of a budget's work, as plain arrays that can go to another process."""
+"""A share of a budget's work and what comes of it, as plain arrays that can go to another process."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, NamedTuple, TypeAlias
 
-from cosinfer.base.arrays import Draws, Values
+from cosinfer.base.arrays import Bools, Draws, Floats, Ints, Labels, Values
 from cosinfer.observation.recipe import Recipe
 from cosinfer.posterior.parameters import Parameter
 
-Errors = dict[str, tuple[bool, Any, tuple[float, float]]]
+
+class DriverError(NamedTuple):
+    """An error of one driver that all cells and times share."""
+
+    relative: bool  # whether it adds to the driver's logarithm
+    shifts: Floats  # in each of the budget's draws
+    bounds: tuple[float, float]  # of the shifted driver
 
 
-@dataclass
+class Population(NamedTuple):
+    """The soils from which each cell draws one for itself."""
+
+    parameters: list[Parameter]  # that differ between groups
+    draws: Draws
+    seed: int
+
+
+class Split(NamedTuple):
+    """A way to divide the total: a label for each time, or for each cell."""
+
+    axis: Literal["time", "cell"]
+    labels: Labels
+
+
+@dataclass(frozen=True, kw_only=True)
 class Piece:
     """One component over the chunk's cells that it covers. Arrays are (times, cells)."""
 
     recipe: Recipe
     values: Values
-    weight: Any  # m2 s; 0 where an element is left out
-    outside: Any  # whether a driver lies outside the fitted range
-    cells: Any  # positions among the chunk's cells
+    weight: Floats  # m2 s; 0 where an element is left out
+    outside: Bools  # whether a driver lies outside the fitted range
+    cells: Ints  # positions among the chunk's cells
     draws: Draws
-    positions: Any
+    positions: Ints  # which of the budget's draws it makes
     source: int
-    group: Any = 0  # each element's column in draws of shape (draws, groups)
-    by_cell: tuple[list[Parameter], Draws, int] | None = (
-        None  # parameters that each cell draws for itself, and a seed
-    )
+    group: Ints | int = 0  # each element's column in draws of shape (draws, groups)
+    population: Population | None = None
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Chunk:
     pieces: list[Piece]
-    total: int  # draws
-    ids: Any  # each cell's number in the whole grid
-    labels: dict[str, tuple[str, Any]]  # by what totals are split: ("time" or "cell", the labels)
-    errors: Errors
+    n_draws: int
+    times: slice  # of the domain's steps
+    ids: Ints  # each cell's number in the whole grid
+    covered: Floats  # the m2 s that count in each cell
+    splits: dict[str, Split]
+    errors: dict[str, DriverError]
+
+
+class Subtotal(NamedTuple):
+    """What a sum is over: one label of a split, or with no split the whole domain."""
+
+    split: str
+    label: str
+
+    @classmethod
+    def of_source(cls, source: int) -> "Subtotal":
+        """One source's total without the drivers' errors, to split the variance by."""
+        return cls("", f"source {source}")
+
+
+TOTAL = Subtotal("", "total")
+OUTSIDE = Subtotal("", "outside")  # from drivers outside the fitted range
+
+Sums: TypeAlias = dict[Subtotal, Floats]  # production and gross uptake in mol, (draws, 2)
+
+
+class Integral(NamedTuple):
+    """A chunk's fluxes, summed."""
+
+    sums: Sums
+    net_by_cell: Floats  # mol, (draws, cells)

@@ -1,16 +1,26 @@
 """A grid's axes: its times, its latitudes and the area of its cells."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
 
 import cftime
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from cosinfer.base.arrays import Floats
 from cosinfer.base.errors import InputError
 from cosinfer.budgets.timeline import EPOCH
 
 EARTH_RADIUS = 6_371_000.0  # m
 _NAMES = {"latitude": ("lat", "latitude", "nav_lat"), "longitude": ("lon", "longitude", "nav_lon")}
+
+
+class TimeAxis(NamedTuple):
+    dimension: str
+    times: Floats  # in `EPOCH` seconds
+    bounds: Floats | None  # the same, (times, 2)
+    calendar: str
 
 
 def coordinate(dataset: xr.Dataset, which: str) -> xr.DataArray | None:
@@ -29,7 +39,7 @@ def coordinate(dataset: xr.Dataset, which: str) -> xr.DataArray | None:
     return None
 
 
-def bounds_of(dataset: xr.Dataset, variable: xr.DataArray) -> Any:
+def bounds_of(dataset: xr.Dataset, variable: xr.DataArray) -> NDArray[np.generic] | None:
     names = [
         variable.attrs.get("bounds"),
         variable.attrs.get("climatology"),
@@ -41,8 +51,8 @@ def bounds_of(dataset: xr.Dataset, variable: xr.DataArray) -> Any:
     return None if found is None else found.transpose(*variable.dims, ...).to_numpy()
 
 
-def time_axis(dataset: xr.Dataset, dimensions: Any, source: str) -> tuple[str, Any, Any, str]:
-    """The time dimension among `dimensions`, its times and bounds in `EPOCH` seconds, and its calendar."""
+def time_axis(dataset: xr.Dataset, dimensions: Sequence[Hashable], source: str) -> TimeAxis:
+    """The first of `dimensions` that holds times."""
     for name in dimensions:
         axis = dataset[name]
         decoded = axis.dtype.kind == "M" or (axis.size and isinstance(axis.to_numpy()[0], cftime.datetime))
@@ -58,15 +68,15 @@ def time_axis(dataset: xr.Dataset, dimensions: Any, source: str) -> tuple[str, A
         axis.attrs.get("calendar", getattr(axis.to_numpy()[0], "calendar", "proleptic_gregorian"))
     ).lower()
 
-    def seconds(values: Any) -> Any:
+    def seconds(values: NDArray[Any]) -> Floats:  # of numbers, or of NumPy's or cftime's dates
         if values.dtype.kind == "M":
-            return (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+            return np.asarray((values - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
         dates = values if values.dtype.kind == "O" else cftime.num2date(values, axis.attrs["units"], calendar)
         return np.ma.filled(np.ma.asarray(cftime.date2num(dates, EPOCH, calendar), float), np.nan)
 
-    bounds = bounds_of(dataset, axis)
+    stated = bounds_of(dataset, axis)
     try:
-        times, bounds = seconds(axis.to_numpy()), None if bounds is None else seconds(bounds)
+        times, bounds = seconds(axis.to_numpy()), None if stated is None else seconds(stated)
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(
             f"{source}: the time axis '{name}' cannot be read ({error}). Write it in days or hours "
@@ -76,10 +86,10 @@ def time_axis(dataset: xr.Dataset, dimensions: Any, source: str) -> tuple[str, A
         raise InputError(
             f"{source}: the time axis '{name}' is empty or has missing values. Give every step a time."
         )
-    return str(name), times, bounds, calendar
+    return TimeAxis(str(name), times, bounds, calendar)
 
 
-def _edges(centres: Any) -> Any:
+def _edges(centres: Floats) -> Floats:
     middles = (centres[1:] + centres[:-1]) / 2
     edges = np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
     return np.stack([edges[:-1], edges[1:]], axis=1)

@@ -3,11 +3,13 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from cosinfer.base.arrays import Floats, Labels
 from cosinfer.base.errors import InputError, choose, listing, suggest
 from cosinfer.budgets import geometry
 from cosinfer.data import units
@@ -25,7 +27,21 @@ _SURFACE = {
 _LAYER_WATER = "mrsos", "mass_content_of_water_in_soil_layer", "moisture_content_of_soil_layer"
 _ROUNDING = 0.01  # of a fraction, as packing leaves it
 
-Block = dict[str, slice]
+
+@dataclass(frozen=True)
+class Block:
+    """A rectangle of cells. A site's has no dimensions."""
+
+    slices: dict[str, slice]  # by dimension
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {name: span.stop - span.start for name, span in self.slices.items()}
+
+
+class Surface(NamedTuple):
+    area: Floats  # m2 of soil or sea in each cell
+    masked: bool  # whether a fraction says where that is
 
 
 def _open(path: Path) -> xr.Dataset:
@@ -44,7 +60,7 @@ def _open(path: Path) -> xr.Dataset:
         ) from None
 
 
-def open_grid(source: Any) -> tuple[xr.Dataset, str] | None:
+def open_grid(source: object) -> tuple[xr.Dataset, str] | None:
     """The grid in `source` and its name; None if `source` is a table."""
     if isinstance(source, xr.Dataset):
         return source, "The dataset"
@@ -62,15 +78,15 @@ def open_grid(source: Any) -> tuple[xr.Dataset, str] | None:
         return (
             (datasets[0], name)
             if any(
-                own.squeeze().ndim > 1 and "bnds" not in str(key) and "bounds" not in str(key)
-                for key, own in datasets[0].data_vars.items()
+                array.squeeze().ndim > 1 and "bnds" not in str(key) and "bounds" not in str(key)
+                for key, array in datasets[0].data_vars.items()
             )
             else None
         )
     # CMIP's files each have a `depth` of their own.
     datasets = [
-        own.rename({key: f"{key}{n}" for key in ("depth", "depth_bnds") if key in own.variables})
-        for n, own in enumerate(datasets)
+        dataset.rename({key: f"{key}{n}" for key in ("depth", "depth_bnds") if key in dataset.variables})
+        for n, dataset in enumerate(datasets)
     ]
     try:
         return xr.merge(datasets, join="exact", compat="override", combine_attrs="override"), name
@@ -185,9 +201,9 @@ class Grid:
                 for depth in depths
             ]
             layers = [
-                np.ptp(own.to_numpy().reshape(-1, 2)[0])
-                for own in bounds
-                if own is not None and own.size == 2
+                np.ptp(edges.to_numpy().reshape(-1, 2)[0])
+                for edges in bounds
+                if edges is not None and edges.size == 2
             ]
             if not layers and first != "mrsos":
                 raise InputError(
@@ -206,8 +222,8 @@ class Grid:
         self.notes.append(f"{role} is read from '{first}' [{unit}].")
         return variable
 
-    def use(self, names: Collection[str], surface: str) -> tuple[Any, Any, str]:
-        """Settle on these drivers, and check them. Returns the times, their bounds and the calendar."""
+    def use(self, names: Collection[str], surface: str) -> geometry.TimeAxis:
+        """Settle on these drivers, and check them."""
         if surface == "soil" and "ice_fraction" in self._candidates:
             self._candidates.setdefault("land_ice_fraction", self._candidates["ice_fraction"])
         fractions = (
@@ -225,7 +241,8 @@ class Grid:
             self.dataset.data_vars.values()
         )
         widest = max(arrays, key=lambda array: array.ndim)
-        self.time, times, bounds, calendar = geometry.time_axis(self.dataset, widest.dims, self.source)
+        axis = geometry.time_axis(self.dataset, widest.dims, self.source)
+        self.time = axis.dimension
         self.latitude = geometry.coordinate(self.dataset, "latitude")
         self._areas = (
             None
@@ -246,7 +263,7 @@ class Grid:
         for role in self.variables:  # a wrong unit shows in any step
             for block in self.blocks(2_000_000):
                 self.read(role, block, slice(0, 1))
-        return times, bounds, calendar
+        return axis
 
     def on_grid(self, array: xr.DataArray) -> xr.DataArray:
         """`array` with no dimensions but those of time and space."""
@@ -263,28 +280,28 @@ class Grid:
 
     def blocks(self, cells: int) -> list[Block]:
         """Rectangles of at most about `cells` cells that cover the grid."""
-        blocks: list[Block] = [{}]
+        blocks = [Block({})]
         for name, size in reversed(list(zip(self.space, self.shape, strict=True))):
             length = min(max(cells, 1), size)
             blocks = [
-                {name: slice(at, min(at + length, size))} | block
+                Block({name: slice(at, min(at + length, size))} | block.slices)
                 for at in range(0, size, length)
                 for block in blocks
             ]
             cells //= size
         return blocks
 
-    def flat(self, array: xr.DataArray, block: Block, times: slice = slice(None)) -> Any:
-        """Values as (times, cells); one row if they do not change with time."""
-        part = array.variable.isel(
-            {name: own for name, own in (block | {self.time: times}).items() if name in array.dims}
+    def flat(self, array: xr.DataArray, block: Block, times: slice = slice(None)) -> NDArray[Any]:
+        """Values as (times, cells); one row if they do not change with time. The type is the file's."""
+        spans = block.slices | {self.time: times}
+        values = array.variable.isel(
+            {name: span for name, span in spans.items() if name in array.dims}
         ).load()
-        sizes = {self.time: part.sizes.get(self.time, 1)} | {
-            name: own.stop - own.start for name, own in block.items()
-        }
-        return part.set_dims(sizes).transpose(*sizes).to_numpy().reshape(sizes[self.time], -1)
+        sizes = {self.time: values.sizes.get(self.time, 1)} | block.sizes
+        values = values.set_dims(sizes)  # type: ignore[no-untyped-call]
+        return np.asarray(values.transpose(*sizes)).reshape(sizes[self.time], -1)
 
-    def read(self, role: str, block: Block, times: slice) -> Any:
+    def read(self, role: str, block: Block, times: slice) -> Floats:
         variable = self.variables[role]
         raw = self.flat(variable.array, block, times).astype(float)
         raw[(np.abs(raw) > 1e19) | np.isin(raw, words()["missing_numbers"])] = (
@@ -303,25 +320,24 @@ class Grid:
             )
         if ((values < low) | (values > high)).any():
             self.clipped.add(role)
-        return np.clip(values, low, high)
+        within: Floats = np.clip(values, low, high)
+        return within
 
-    def surface_area(self, block: Block, times: slice) -> tuple[Any, bool]:
-        """The m2 of soil or sea in each cell, and whether a fraction says where that is."""
-        own = {
+    def surface_area(self, block: Block, times: slice) -> Surface:
+        given = {
             role: np.nan_to_num(self.read(role, block, times)) for role in _SURFACE if role in self.variables
         }
         area = (
-            own.pop("cell_area")
+            given.pop("cell_area")
             if self._areas is None
             else self.flat(self._areas[0], block) * self.flat(self._areas[1], block)
         )
         if self.surface == "soil":
-            return area * np.maximum(
-                own.get("land_fraction", 1.0) - own.get("land_ice_fraction", 0.0), 0
-            ), "land_fraction" in own
-        return area * own.get("ocean_fraction", 1 - own.get("land_fraction", 0.0)), bool(own)
+            soil = np.maximum(given.get("land_fraction", 1.0) - given.get("land_ice_fraction", 0.0), 0)
+            return Surface(area * soil, "land_fraction" in given)
+        return Surface(area * given.get("ocean_fraction", 1 - given.get("land_fraction", 0.0)), bool(given))
 
-    def class_labels(self, name: str, block: Block) -> Any:
+    def class_labels(self, name: str, block: Block) -> Labels:
         """Each cell's label under a class variable, or under 'latitude' or 'latitude:WIDTH' bands."""
         band, _, width = name.partition(":")
         if band in ("latitude", "lat", "latitude_band"):

@@ -1,47 +1,60 @@
 """One chunk of a budget: every draw's flux, summed before anything else is done with it."""
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.typing import ArrayLike, NDArray
 
-from cosinfer.base.arrays import Draws, Values
+from cosinfer.base.arrays import Bools, Draws, Floats, Ints, Values
 from cosinfer.base.padding import pad, padded_size
 from cosinfer.base.programs import run
-from cosinfer.budgets.chunk import Chunk, Errors, Piece
+from cosinfer.budgets.chunk import OUTSIDE, TOTAL, Chunk, DriverError, Integral, Piece, Subtotal, Sums
 from cosinfer.observation.recipe import Recipe
 from cosinfer.physics.gases import PICO
 from cosinfer.posterior.evaluator import by_condition, for_draws
 
 _TILE = 6144  # cells × times in one call: the working set of a draw stays in the processor's cache
-_DRAWS = 250
+_DRAWS, _FIELDS = 250, 10  # in one call, for sums and for whole fields
 
 
-def _sums(
-    static: tuple[Recipe, tuple[Any, ...], bool],
-    fixed: Values,
-    weight: Any,
-    outside: Any,
-    group: Any,
-    draws: Draws,
-    errors: Draws,
-) -> Any:
-    recipe, uncertain, fields = static
-    outputs = for_draws(recipe, fixed, {*draws, *errors} - {""}, {})
+class _Uncertain(NamedTuple):
+    """What a program needs to know of a driver's error, apart from its draws."""
 
-    def one(own: tuple[Draws, Draws]) -> Any:
-        values = by_condition(own[0], group)
-        for name, relative, bounds in uncertain:
-            values[name] = jnp.clip(
-                fixed[name] * jnp.exp(own[1][name]) if relative else fixed[name] + own[1][name], *bounds
-            )
-        out = outputs(values)
+    name: str
+    relative: bool
+    bounds: tuple[float, float]
+
+
+class _Form(NamedTuple):
+    """What a compiled program depends on."""
+
+    recipe: Recipe
+    uncertain: tuple[_Uncertain, ...]
+    whole_fields: bool
+
+
+def _tile_results(
+    form: _Form, fixed: Values, weight: Floats, outside: Bools, group: Ints, draws: Draws, shifts: Draws
+) -> Values:
+    """For each draw the net `field`, or production and gross uptake by `time`, by `cell` and `outside`."""
+    outputs = for_draws(form.recipe, fixed, {*draws, *shifts} - {""}, {})
+
+    def one(drawn: tuple[Draws, Draws]) -> Values:
+        draw, shift = drawn
+        values = by_condition(draw, group)
+        for name, relative, bounds in form.uncertain:
+            shifted = fixed[name] * jnp.exp(shift[name]) if relative else fixed[name] + shift[name]
+            values[name] = jnp.clip(shifted, *bounds)
+        fluxes = outputs(values)
         made, taken = (
-            jnp.broadcast_to(out[name], weight.size).reshape(weight.shape)
+            jnp.broadcast_to(fluxes[name], weight.size).reshape(weight.shape)
             for name in ("production", "gross_uptake")
         )
-        if fields:
+        if form.whole_fields:
             return {"field": made - taken}
         both = jnp.stack([made * weight, taken * weight])
         return {
@@ -50,104 +63,122 @@ def _sums(
             "outside": (both * outside).sum(axis=(1, 2)),
         }
 
-    return lax.map(one, (draws, errors))
+    every: Values = lax.map(one, (draws, shifts))
+    return every
 
 
-def _tiles(piece: Piece, ids: Any, errors: Errors, members: Any = None) -> Any:
-    """(cells, results by draw) for one tile after another: sums in pmol, or the whole fields of `members`."""
-    fields, chosen = members is not None, slice(None) if members is None else members
+@dataclass(frozen=True)
+class _Tile:
+    """Some of a piece's cells, padded to a shape that other tiles share."""
+
+    piece: Piece
+    cells: slice
+    rows: int
+    width: int
+
+    def cut(self, array: ArrayLike, fill: float | None = None) -> NDArray[np.generic]:
+        """Its share of one of the piece's arrays, as (rows, width)."""
+        share = np.broadcast_to(array, self.piece.weight.shape)[:, self.cells]
+        return pad(pad(share, self.rows, fill).T, self.width, fill).T
+
+
+def _tiles(piece: Piece) -> Iterator[_Tile]:
     times, cells = piece.weight.shape
     rows = times if "step" in piece.values or times <= 64 else padded_size(times)
     width = 1 if cells == 1 else min(max(_TILE // rows, 1), padded_size(cells))
-    errors = {name: own for name, own in errors.items() if name in piece.values}
-    uncertain = tuple((name, relative, tuple(bounds)) for name, (relative, _, bounds) in errors.items())
     for start in range(0, cells, width):
-        part = slice(start, min(start + width, cells))
-
-        def tile(array: Any, fill: Any = None, part: slice = part) -> Any:
-            return pad(pad(np.broadcast_to(array, (times, cells))[:, part], rows, fill).T, width, fill).T
-
-        fixed = {
-            name: tile(value).ravel() if np.ndim(value) else value for name, value in piece.values.items()
-        }
-        draws, group = dict(piece.draws), tile(piece.group).ravel()
-        if piece.by_cell:  # seeded by the cell, so that the chunking cannot matter
-            parameters, population, seed = piece.by_cell
-            shape = (len(piece.positions), len(parameters))
-            normal = np.stack(
-                [
-                    np.random.default_rng([seed, 2, piece.source, int(cell)]).standard_normal(shape)
-                    for cell in pad(ids[piece.cells[part]], width)
-                ],
-                axis=-1,
-            )
-            draws |= {
-                parameter.name: parameter.groups.at(parameter, population, normal[:, n])
-                for n, parameter in enumerate(parameters)
-            }
-            group = np.tile(np.arange(width), rows)
-        draws = {name: values[chosen] for name, values in draws.items()}
-        shifts = {name: values[piece.positions[chosen]] for name, (_, values, _) in errors.items()}
-        n, results = len(piece.positions[chosen]) if draws or shifts else 1, []
-        size = 1 if n == 1 else 10 if fields else _DRAWS
-        for at in range(0, n, size):
-            own = [
-                {name: pad(values[at : at + size], size) for name, values in kind.items()}
-                for kind in (draws or {"": np.zeros(n)}, shifts)
-            ]
-            results.append(
-                run(
-                    _sums,
-                    (piece.recipe, uncertain, fields),
-                    fixed,
-                    tile(piece.weight, 0),
-                    tile(piece.outside),
-                    group,
-                    *own,
-                )
-            )
-        yield part, {name: np.concatenate([result[name] for result in results])[:n] for name in results[0]}
+        yield _Tile(piece, slice(start, min(start + width, cells)), rows, width)
 
 
-def integrate(chunk: Chunk) -> tuple[dict[tuple[str, str], Any], Any]:
-    """In mol: production and gross uptake (draws, 2) by split and label, and the net (draws, cells)."""
-    sums: dict[tuple[str, str], Any] = {}
-    by_cell = np.zeros((chunk.total, len(chunk.ids)))
+def _soils(tile: _Tile, ids: Ints) -> tuple[Draws, NDArray[np.generic]]:
+    """The draws of the parameters, and each element's column in those that differ between soils."""
+    piece = tile.piece
+    if piece.population is None:
+        return piece.draws, tile.cut(piece.group).ravel()
+    parameters, population, seed = piece.population
+    shape = len(piece.positions), len(parameters)
+    # Seeded by the cell, so that the chunking cannot matter.
+    normal = np.stack(
+        [
+            np.random.default_rng([seed, 2, piece.source, int(cell)]).standard_normal(shape)
+            for cell in pad(ids[piece.cells[tile.cells]], tile.width)
+        ],
+        axis=-1,
+    )
+    by_cell = {p.name: p.groups.at(p, population, normal[:, n]) for n, p in enumerate(parameters) if p.groups}
+    return piece.draws | by_cell, np.tile(np.arange(tile.width), tile.rows)
 
-    def add(key: tuple[str, str], piece: Piece, values: Any) -> None:
-        sums.setdefault(key, np.zeros((chunk.total, 2)))[piece.positions] += values * PICO
 
-    # Each source's own total is without driver errors, to split the variance by.
+def _batch(draws: Draws, start: int, size: int) -> Draws:
+    return {name: pad(values[start : start + size], size) for name, values in draws.items()}
+
+
+def _evaluate(tile: _Tile, ids: Ints, errors: dict[str, DriverError], members: Bools | None = None) -> Draws:
+    """A tile's sums in pmol for each draw, or the whole fields of the draws that are `members`."""
+    piece, chosen = tile.piece, slice(None) if members is None else members
+    errors = {name: error for name, error in errors.items() if name in piece.values}
+    uncertain = tuple(_Uncertain(name, error.relative, error.bounds) for name, error in errors.items())
+    form = _Form(piece.recipe, uncertain, whole_fields=members is not None)
+
+    fixed = {name: tile.cut(v).ravel() if np.ndim(v) else v for name, v in piece.values.items()}
+    weight, outside = tile.cut(piece.weight, 0), tile.cut(piece.outside)
+    draws, group = _soils(tile, ids)
+    draws = {name: values[chosen] for name, values in draws.items()}
+    shifts = {name: error.shifts[piece.positions[chosen]] for name, error in errors.items()}
+
+    n = len(piece.positions[chosen]) if draws or shifts else 1
+    size = 1 if n == 1 else _FIELDS if form.whole_fields else _DRAWS
+    draws = draws or {"": np.zeros(n)}  # `lax.map` needs something to run over
+    batches = [
+        run(
+            _tile_results,
+            form,
+            fixed,
+            weight,
+            outside,
+            group,
+            _batch(draws, at, size),
+            _batch(shifts, at, size),
+        )
+        for at in range(0, n, size)
+    ]
+    return {name: np.concatenate([batch[name] for batch in batches])[:n] for name in batches[0]}
+
+
+def integrate(chunk: Chunk) -> Integral:
+    sums: Sums = {}
+    net_by_cell = np.zeros((chunk.n_draws, len(chunk.ids)))
+
+    def add(subtotal: Subtotal, piece: Piece, pmol: Floats) -> None:
+        sums.setdefault(subtotal, np.zeros((chunk.n_draws, 2)))[piece.positions] += pmol * PICO
+
     for piece in chunk.pieces:
-        for part, result in _tiles(piece, chunk.ids, chunk.errors):
-            cells = piece.cells[part]
-            along = {
-                "cell": result["cell"][..., : len(cells)],
-                "time": result["time"][..., : len(piece.weight)],
-            }
-            by_cell[np.ix_(piece.positions, cells)] += (along["cell"][:, 0] - along["cell"][:, 1]) * PICO
-            add(("", "total"), piece, along["cell"].sum(axis=-1))
-            add(("", "outside"), piece, result["outside"])
-            if not chunk.errors:
-                add(("", f"source {piece.source}"), piece, along["cell"].sum(axis=-1))
-            for split, (axis, labels) in chunk.labels.items():
-                own = labels[cells] if axis == "cell" else labels
-                for label in np.unique(own):
-                    add((split, str(label)), piece, along[axis] @ (own == label))
-        for _, result in _tiles(piece, chunk.ids, {}) if chunk.errors else ():
-            add(("", f"source {piece.source}"), piece, result["cell"].sum(axis=-1))
-    return sums, by_cell
+        for tile in _tiles(piece):
+            result, cells = _evaluate(tile, chunk.ids, chunk.errors), piece.cells[tile.cells]
+            by_cell, by_time = result["cell"][..., : len(cells)], result["time"][..., : len(piece.weight)]
+            net_by_cell[np.ix_(piece.positions, cells)] += (by_cell[:, 0] - by_cell[:, 1]) * PICO
+            add(TOTAL, piece, by_cell.sum(axis=-1))
+            add(OUTSIDE, piece, result["outside"])
+            without_errors = _evaluate(tile, chunk.ids, {})["cell"] if chunk.errors else by_cell
+            add(Subtotal.of_source(piece.source), piece, without_errors.sum(axis=-1))
+            for name, split in chunk.splits.items():
+                labels = split.labels[cells] if split.axis == "cell" else split.labels
+                amounts = by_cell if split.axis == "cell" else by_time
+                for label in np.unique(labels):
+                    add(Subtotal(name, str(label)), piece, amounts @ (labels == label))
+    return Integral(sums, net_by_cell)
 
 
-def fields(chunk: Chunk, members: int) -> Any:
+def fields(chunk: Chunk, members: int) -> NDArray[np.float32]:
     """The net flux (pmol m-2 s-1) of the first `members` draws, as (members, times, cells)."""
-    result = np.full((members, len(chunk.pieces[0].weight), len(chunk.ids)), np.nan, np.float32)
+    times = len(chunk.pieces[0].weight)
+    flux = np.full((members, times, len(chunk.ids)), np.nan, np.float32)
     for piece in chunk.pieces:
         if (chosen := piece.positions < members).any():
-            for part, own in _tiles(piece, chunk.ids, chunk.errors, chosen):
-                weight = piece.weight[:, part]
-                field = own["field"][:, : weight.shape[0], : weight.shape[1]]
-                result[np.ix_(piece.positions[chosen], range(len(weight)), piece.cells[part])] = np.where(
-                    weight > 0, field, np.nan
-                )
-    return result
+            for tile in _tiles(piece):
+                cells = piece.cells[tile.cells]
+                field = _evaluate(tile, chunk.ids, chunk.errors, chosen)["field"][:, :times, : len(cells)]
+                counts = piece.weight[:, tile.cells] > 0
+                where = np.ix_(piece.positions[chosen], np.arange(times), cells)
+                flux[where] = np.where(counts, field, np.nan)
+    return flux

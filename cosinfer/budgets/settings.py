@@ -36,6 +36,11 @@ class BudgetSettings(Settings):
     def like(self) -> str | None:
         return self.table if isinstance(self.table, str) else None
 
+    @property
+    def other_splits(self) -> list[str]:
+        """Those of `by` that the calendar does not give."""
+        return [name for name in self.by if name not in ("month", "year")]
+
 
 @dataclass(frozen=True)
 class Unit:

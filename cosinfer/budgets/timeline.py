@@ -1,11 +1,12 @@
 """How long each step lasts, which month it is in, and what becomes of the gaps between steps."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import cftime
 import numpy as np
 
+from cosinfer.base.arrays import Floats, Ints
 from cosinfer.base.errors import InputError
 from cosinfer.base.findings import Finding
 
@@ -14,19 +15,19 @@ EPOCH = "seconds since 1970-01-01"
 MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Timeline:
-    seconds: Any  # that each step stands for in the total
-    years: Any  # the same in years of its calendar, so that a whole year is 1 whatever its days
-    year: Any
-    month: Any  # 0 to 11
+    seconds: Floats  # that each step stands for in the total
+    years: Floats  # the same in years of its calendar, so that a whole year is 1 whatever its days
+    year: Ints
+    month: Ints  # 0 to 11
     coverage: float
     longest: float  # step, in s
     notes: list[str]
     findings: list[Finding]
 
 
-def _month_edges(first: float, last: float, calendar: str) -> tuple[Any, int]:
+def _month_edges(first: float, last: float, calendar: str) -> tuple[Floats, int]:
     """The start of every month from the year of `first` to past `last`, and that year."""
     start, end = (cftime.num2date(time, EPOCH, calendar).year for time in (first, last))
     dates = [
@@ -37,7 +38,7 @@ def _month_edges(first: float, last: float, calendar: str) -> tuple[Any, int]:
     return np.asarray(cftime.date2num(dates, EPOCH, calendar), float), start
 
 
-def _spans(times: Any, series: Any, edges: Any, source: str) -> tuple[Any, Any, str]:
+def _spans(times: Floats, series: Ints, edges: Floats, source: str) -> tuple[Floats, Floats, str]:
     """Each step's start and length where the file gives no bounds, and how they were chosen."""
     pairs, index, repeats = np.unique(
         np.stack([series, times], axis=1), axis=0, return_inverse=True, return_counts=True
@@ -66,23 +67,26 @@ def _spans(times: Any, series: Any, edges: Any, source: str) -> tuple[Any, Any, 
 
 
 def timeline(
-    times: Any, bounds: Any, calendar: str, gaps: str, source: str, series: Any = None, extent: Any = None
+    times: Floats,
+    bounds: Floats | None,
+    calendar: str,
+    gaps: Literal["fill", "omit"],
+    source: str,
+    series: Ints | None = None,
+    extent: tuple[float, float] | None = None,
 ) -> Timeline:
     """From times in `EPOCH` seconds. Several `series` at one site are averaged.
 
     `extent` is the first and last time of a record whose end rows may have been left out.
     """
-    series = np.zeros(len(times)) if series is None else series
-    known = np.concatenate([np.ravel(part) for part in (times, bounds, extent) if part is not None])
+    series = np.zeros(len(times), int) if series is None else series
+    known = np.concatenate([np.ravel(given) for given in (times, bounds, extent) if given is not None])
     edges, first_year = _month_edges(known.min(), known.max(), calendar)
     if bounds is None:
         start, length, note = _spans(times, series, edges, source)
     else:
-        start, length, note = (
-            bounds.min(axis=1),
-            np.ptp(bounds, axis=1),
-            "The steps are those of the time bounds.",
-        )
+        start, length = bounds.min(axis=1), np.ptp(bounds, axis=1)
+        note = "The steps are those of the time bounds."
         order = np.argsort(start)
         if length.min() <= 0 or (start[order][1:] < (start + length)[order][:-1] - 1).any():
             raise InputError(
@@ -98,10 +102,8 @@ def timeline(
     if coverage < 1 - 1e-9:
         treatment = "The total is for the covered time alone (--gaps fill scales it up)."
         if gaps == "fill" and np.median(length) > DAY:
-            seconds, treatment = (
-                seconds / coverage,
-                "The gaps take the mean flux of the covered time (--gaps omit leaves them out).",
-            )
+            seconds = seconds / coverage
+            treatment = "The gaps take the mean flux of the covered time (--gaps omit leaves them out)."
         elif gaps == "fill":
             due, covered = np.diff(np.clip(edges, begin, end)), np.bincount(month, seconds, len(edges) - 1)
             seconds = seconds * due[month] / covered[month]
@@ -117,12 +119,12 @@ def timeline(
         f"{calendar} calendar."
     )
     return Timeline(
-        seconds,
-        years,
-        first_year + month // 12,
-        month % 12,
-        float(coverage),
-        float(length.max()),
-        notes,
-        findings,
+        seconds=seconds,
+        years=years,
+        year=first_year + month // 12,
+        month=month % 12,
+        coverage=float(coverage),
+        longest=float(length.max()),
+        notes=notes,
+        findings=findings,
     )

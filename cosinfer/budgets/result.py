@@ -1,0 +1,87 @@
+"""A `Budget`, put together from the totals, the maps and the remarks."""
+
+import numpy as np
+
+from cosinfer.base.errors import InputError
+from cosinfer.base.findings import Finding
+from cosinfer.budgets.chunk import TOTAL
+from cosinfer.budgets.domain import Domain
+from cosinfer.budgets.maps import axes, maps_of
+from cosinfer.budgets.remarks import remarks_on, verdict_on
+from cosinfer.budgets.running import Totals
+from cosinfer.budgets.settings import Unit
+from cosinfer.budgets.totals import extrapolated_shares, split_totals, variance_shares
+from cosinfer.posterior.model_file import Given
+from cosinfer.results.budget import Budget
+from cosinfer.results.records import BudgetModel, BudgetRecord
+
+
+def _require_total(totals: Totals, source: str) -> None:
+    if TOTAL not in totals.sums:
+        raise InputError(
+            f"No cell of {source} has all its drivers and a share of the surface. Check its masks and fill "
+            "values."
+        )
+    if not np.isfinite(totals.sums[TOTAL]).all():
+        raise InputError(
+            f"The model gives no finite flux for some drivers of {source}. Check their units and the fixed "
+            "values."
+        )
+
+
+def make_budget(
+    domain: Domain, totals: Totals, unit: Unit, settings: Given, findings: list[Finding]
+) -> Budget:
+    _require_total(totals, domain.source)
+    data, summary = axes(domain.grid), []
+    for split in dict.fromkeys(["", *domain.settings.by, *domain.time_labels]):
+        by_label = split_totals(domain, totals, unit, split)
+        by_label.add_to(data)
+        if not split or split in domain.settings.by:
+            summary += by_label.rows()
+    coverage = domain.timeline.coverage
+    if domain.grid:
+        data.update(maps_of(domain.grid, totals))
+        coverage *= totals.tally["complete"] / totals.tally["surface"]
+
+    posteriors = [component.posterior for component in domain.components]
+    fits = [posterior.fit for posterior in posteriors if posterior.fit]
+    gas, converged = posteriors[0].gas, all(fit.converged for fit in fits)
+    variance = variance_shares(domain, totals)
+    extrapolated = extrapolated_shares(totals) if fits else None
+    remarks = remarks_on(domain, totals.tally, unit, extrapolated)
+    findings = list(dict.fromkeys([*findings, *remarks.findings]))
+    verdict = verdict_on(
+        summary[0],
+        gas,
+        uncertain=bool(variance),
+        fitted=bool(fits),
+        converged=converged,
+        warned=bool(findings),
+    )
+    record = BudgetRecord(
+        settings=settings,
+        findings=findings,
+        simulated=any(fit._record.simulated for fit in fits) or domain.simulated,
+        converged=converged,
+        grade="bad" if not converged else "caution" if findings or not fits else "good",
+        verdict=verdict,
+        source=domain.source,
+        gas=gas,
+        unit=unit.text,
+        models=[
+            BudgetModel(
+                label=posterior.label, options=posterior.options, draws=posterior.n, classes=c.classes
+            )
+            for posterior, c in zip(posteriors, domain.components, strict=True)
+        ],
+        references=sorted({key for posterior in posteriors for key in posterior.model.references}),
+        from_fit=bool(fits),
+        summary=summary,
+        variance=variance,
+        coverage=coverage,
+        outside_fitted_range=extrapolated,
+        capped_moisture=round(totals.tally["wet steps"]),
+        notes=list(dict.fromkeys([*domain.notes, *domain.timeline.notes, *remarks.notes])),
+    )
+    return Budget._build({"/": data}, record)

@@ -1,0 +1,142 @@
+"""A site's table as the domain of a budget."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cosinfer.base.arrays import Floats, Ints, Values
+from cosinfer.base.checkpoint import fingerprint
+from cosinfer.base.errors import InputError
+from cosinfer.base.findings import Finding
+from cosinfer.budgets.chunk import Chunk
+from cosinfer.budgets.domain import Domain, Tally, calendar_labels
+from cosinfer.budgets.grid import Block
+from cosinfer.budgets.settings import BudgetSettings
+from cosinfer.budgets.sources import Allotment, Component, driver_errors
+from cosinfer.budgets.timeline import timeline
+from cosinfer.data.table import Table
+from cosinfer.observation.setup import plain_flux
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.workflows.prediction.drivers import Drivers, experiments_for
+
+_MOST_STEPS = 8192  # in one chunk, unless a model steps through time
+
+
+class _RowGroups(NamedTuple):
+    labels: list[str]
+    position: Ints  # of each row's label
+
+
+def _epoch_seconds(times: pd.Series) -> Floats:
+    elapsed = times.dt.tz_localize(None) - pd.Timestamp("1970-01-01")
+    seconds: Floats = (elapsed / pd.Timedelta(seconds=1)).to_numpy()
+    return seconds
+
+
+def _require_site(table: Table, settings: BudgetSettings) -> None:
+    source = table.account["source"]
+    if settings.classes or settings.ensemble:
+        raise InputError(
+            f"{source} is a site's table. --classes and --ensemble need a grid; `predict` gives a site's "
+            "fluxes."
+        )
+    if "time" not in table._given or table._given["time"].isna().all():
+        raise InputError(f"{source} has no time column, and a total needs one. Map it: --column time=HEADER.")
+
+
+def _component(allotment: Allotment, experiment: Experiment) -> Component:
+    constants = {name: float(value) for name, value in experiment.values().items() if not np.ndim(value)}
+    return allotment.reading(experiment.inputs, constants, list(experiment.inferred))
+
+
+class Site(Domain):
+    """One square metre through a table's times."""
+
+    def __init__(
+        self, readings: list[Drivers], allotments: list[Allotment], settings: BudgetSettings
+    ) -> None:
+        table = readings[0].table
+        _require_site(table, settings)
+        experiments = experiments_for([a.posterior for a in allotments], readings, plain_flux())
+        first = experiments[0]
+        if any(not other.conditions.index.equals(first.conditions.index) for other in experiments):
+            raise InputError(
+                "Steady and transient candidates need the rows in order of series and time. Sort the table."
+            )
+        self.settings, self._experiments = settings, experiments
+        self.components = [_component(*pair) for pair in zip(allotments, experiments, strict=True)]
+        self.source, self.simulated = table.account["source"], table.account["simulated"]
+        self.blocks = [Block({})]
+        self.area = table._constants.get("area")
+        self.grouped = settings.groups == "new" and any("group" in e.conditions for e in experiments)
+
+        self._timed = first.conditions["time"].notna().to_numpy()
+        rows = first.conditions[self._timed]
+        series = pd.factorize(rows["series"])[0] if "series" in rows else None
+        every_time = _epoch_seconds(table._given["time"].dropna())
+        self.timeline = timeline(
+            _epoch_seconds(rows["time"]),
+            None,
+            "proleptic_gregorian",
+            settings.gaps,
+            self.source,
+            series,
+            extent=(every_time.min(), every_time.max()),
+        )
+        self.time_labels = calendar_labels(self.timeline, settings, self.source)
+        self.errors = driver_errors(settings, self.components)
+        for name in settings.other_splits:
+            self.time_labels[name] = table._label(name).loc[rows.index].fillna("missing").to_numpy(str)
+
+        self.notes = [*table.account["notes"], *first.notes[1:]]
+        if series is not None and series.any():
+            self.notes.append("The series (chambers) are averaged.")
+        self.findings = [finding for experiment in experiments for finding in experiment.findings]
+        if untimed := (~self._timed).sum():
+            message = f"Rows without a time ({untimed}) are left out."
+            self.findings.append(Finding("data.rows_left_out", message))
+
+    def _columns(self, experiment: Experiment) -> dict[str, Floats]:
+        """The drivers that vary, as (times, 1)."""
+        values = experiment.values()
+        return {name: np.asarray(v)[self._timed, None] for name, v in values.items() if np.ndim(v)}
+
+    def _groups(self, experiment: Experiment) -> _RowGroups | None:
+        if not self.grouped or "group" not in experiment.conditions:
+            return None
+        position, labels = pd.factorize(experiment.conditions["group"][self._timed].fillna(""))
+        return _RowGroups(list(labels), position)
+
+    def chunks(self, block: Block, tally: Tally) -> Iterator[Chunk]:
+        steps, cell = int(self._timed.sum()), np.zeros(1, int)
+        transient = any(component.inputs.transient for component in self.components)
+        length = steps if transient else min(self.settings.chunk, _MOST_STEPS)
+        all_columns = [self._columns(experiment) for experiment in self._experiments]
+        all_groups = [self._groups(experiment) for experiment in self._experiments]
+        for start in range(0, steps, length):
+            times, pieces = slice(start, start + length), []
+            weight = self.timeline.seconds[times, None]
+            for component, columns, groups in zip(self.components, all_columns, all_groups, strict=True):
+                drivers: Values = {name: column[times] for name, column in columns.items()}
+                piece = self._piece(component, drivers, weight, cell, tally)
+                if groups is not None:
+                    draws = component.draws("new", self.settings.seed, groups.labels)
+                    piece = replace(piece, draws=draws, group=groups.position[times, None])
+                pieces.append(piece)
+            tally["surface"] += weight.sum()
+            yield Chunk(
+                pieces=pieces,
+                n_draws=self.settings.draws,
+                times=times,
+                ids=cell,
+                covered=weight.sum(axis=0),
+                splits=self._time_splits(times),
+                errors=self.errors,
+            )
+
+    def identity(self) -> str:
+        values = [experiment.values() for experiment in self._experiments]
+        return fingerprint(values, self.timeline.seconds, self.time_labels)
