@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 
 import cosinfer as ci
 from cosinfer.designs.search import Information
-from tests.helpers import FLUX, INCUBATION, drivers, measured
+from tests.helpers import FLUX, INCUBATION, cli, drivers, measured
 from tests.warned import OVERRIDDEN, may_warn
 
 RANGES = {"temperature": (5, 35), "moisture": "0.03:0.45", "mixing_ratio": (0, 1000), "depth": "0.01,0.02"}
@@ -51,6 +52,26 @@ def test_a_target_is_served_better_than_by_an_even_or_a_random_design():
             assert (
                 sign * ours < sign * ci.design(score=other, target=target, **FIXED).precision.loc[row, column]
             )
+
+
+def test_wet_rows_of_a_scored_table_can_be_dropped():
+    table = drivers(24)
+    table.loc[:2, "moisture [m3 m-3]"] = 0.52
+    with pytest.raises(ci.InputError, match="--wet-rows"):
+        ci.design(score=table, sigma=0.8)
+    with pytest.warns(ci.CosinferWarning, match="3 rows"):
+        scored = ci.design(score=table, sigma=0.8, wet_rows="drop")
+    dry = ci.design(score=table[3:], sigma=0.8)
+    pd.testing.assert_frame_equal(scored.runs, dry.runs)
+    pd.testing.assert_frame_equal(scored.precision, dry.precision)
+
+
+def test_the_command_prints_a_scored_table_with_times_as_json(tmp_path):
+    times = pd.date_range("2023-06-01", periods=24, freq="h")
+    drivers(24, time=times).to_csv(tmp_path / "plan.csv", index=False)
+    printed = json.loads(cli("design", tmp_path / "plan.csv", "--set", "sigma=0.8", "--json").stdout)
+    assert [pd.Timestamp(run["time"]) for run in printed["runs"]] == list(times)
+    assert printed["precision"]["f_CA"]["expected"] > 0
 
 
 @pytest.mark.parametrize(
