@@ -26,7 +26,7 @@ def test_under_a_tenth_of_the_annotations_are_any():
     assert sum(bool(words & vague) for words in annotations) < len(annotations) / 10
 
 
-@pytest.mark.parametrize("function", [ci.fit, ci.compare, ci.budget])
+@pytest.mark.parametrize("function", [ci.fit, ci.compare, ci.budget, ci.design])
 def test_help_explains_each_keyword(function):
     explained = re.findall(r"^    (?:\*\*)?(\w+): \S", inspect.getdoc(function).split("Returns:")[0], re.M)
     assert sorted(explained) == sorted(inspect.signature(function).parameters)

@@ -44,7 +44,7 @@ def _about_components(components: list[Component], grid: Grid) -> list[Finding]:
         if posterior.model.steady(posterior.options) != posterior.options:
             message = "The model was fitted as a transient column. On a grid each step is taken to be steady."
             findings.append(Finding("budget.steady", message))
-        for name in grid.names & {*component.constants, *component.inferred}:
+        for name in sorted(grid.names & {*component.constants, *component.inferred}):
             message = f"{name} is given as a setting, which overrides the grid's."
             findings.append(Finding("settings.override", message, subject=name))
     mappings = [c.posterior.fit._settings.column for c in components if c.posterior.fit and c.source == 0]

@@ -70,7 +70,7 @@ def _place(label: str) -> float:
     """Of a month in the year, or of a band such as "-30 to 0" from the south."""
     if label in MONTHS:
         return MONTHS.index(label)
-    return float(label.split()[0]) if " to " in label else 0
+    return float(band[1]) if (band := re.match(r"(-?\d+(?:\.\d+)?) to ", label)) else 0
 
 
 def split_totals(domain: Domain, totals: Totals, unit: Unit, split: str) -> SplitTotals:
