@@ -97,6 +97,14 @@ def cut_normal(normal: Floats, low: Floats, high: Floats, xp: ModuleType = np) -
     return cut
 
 
+def uncut_normal(cut: Floats, low: Floats, high: Floats) -> Floats:
+    """The inverse of `cut_normal`."""
+    (sign, lower, upper), cdf = _lower_tail(low, high, np), _special(np).ndtr
+    share = (cdf(sign * cut) - cdf(lower)) / (cdf(upper) - cdf(lower))
+    normal: Floats = sign * _special(np).ndtri(np.clip(share, 1e-300, 1 - 1e-16))
+    return normal
+
+
 def squeeze(x: Floats, low: Floats, high: Floats, width: Floats, xp: ModuleType) -> tuple[Floats, Floats]:
     """A smooth map of the line into the limits, which moves only what is within `width` of them.
 

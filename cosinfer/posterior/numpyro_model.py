@@ -156,6 +156,8 @@ class Observations(dist.Distribution):  # type: ignore[misc]
 class Model:
     """A NumPyro model. Call it with no arguments for the fitted readings."""
 
+    __name__ = "model"  # as a plain function has
+
     density: Density
     # For sites NAME_standard: how far each group is centred, from 0 to 1. It changes no posterior.
     centring: Draws = field(default_factory=dict)

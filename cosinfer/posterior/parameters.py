@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from cosinfer.base.arrays import Draws, Floats, Ints
-from cosinfer.posterior.links import NO_LIMIT, Link, cut_normal
+from cosinfer.posterior.links import NO_LIMIT, Link, cut_normal, uncut_normal
 from cosinfer.posterior.priors import Prior
 
 Design: TypeAlias = dict[str, Floats | Ints]  # what the effects read of each condition
@@ -112,6 +112,17 @@ class Groups:
             standard = cut_normal(standard, (limits[0] - centre) / spread, (limits[1] - centre) / spread, xp)
         value: Floats = of.link.from_line(centre + spread * standard, xp)
         return value
+
+    def standard(self, of: "Parameter", draws: Draws) -> Floats:
+        """How many sds the fitted groups lie from the median: the inverse of `at`."""
+        centre, spread = (
+            of.link.to_line(draws[of.intercept])[..., None],
+            draws[f"{of.name}_spread"][..., None],
+        )
+        standard = (of.link.to_line(draws[of.name]) - centre) / spread
+        if (limits := self.limits(of, fitted=True)) is None:
+            return standard
+        return uncut_normal(standard, (limits[0] - centre) / spread, (limits[1] - centre) / spread)
 
     def sample(self, of: "Parameter", draws: Draws, source: Source) -> Draws:
         name, centre = f"{of.name}_spread", of.link.to_line(draws[of.intercept], source.xp)

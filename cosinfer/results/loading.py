@@ -10,7 +10,7 @@ from cosinfer.results.calibration import Calibration
 from cosinfer.results.comparison import Comparison
 from cosinfer.results.fit import Fit
 from cosinfer.results.migrations import FORMAT_VERSION
-from cosinfer.results.summaries import log_prior_group
+from cosinfer.results.summaries import log_prior_group, standard_groups
 
 Fitted: TypeAlias = Fit | Comparison | str | Path  # or the folder that holds one
 
@@ -47,9 +47,10 @@ def load(path: str | Path) -> Any:
             "Upgrade cosinfer."
         )
     for fit in result.fits.values() if isinstance(result, Comparison) else [result]:
-        if isinstance(fit, Fit) and "log_prior" not in fit.tree.children:  # format 1 has none
+        if isinstance(fit, Fit) and "log_prior" not in fit.tree.children:  # format 1 has neither
             draws = {str(name): v.to_numpy() for name, v in fit.tree["posterior"].data_vars.items()}
             fit.tree["log_prior"] = xr.DataTree(log_prior_group(fit._record.parameters, draws))
+            fit.tree["posterior"].update(standard_groups(fit._record.parameters, draws))
     return result
 
 

@@ -37,6 +37,16 @@ def dataset(draws: Draws, variables: Iterable[Variable]) -> "xr.Dataset":
     return xr.Dataset(arrays, coordinates)
 
 
+def standard_groups(parameters: list[Parameter], draws: Draws) -> "xr.Dataset":
+    """NAME_standard for each pooled parameter. With these a posterior has every site of the NumPyro model."""
+    standard, variables, about = Draws(), [], "sds of each group from the median"
+    for parameter in parameters:
+        if groups := parameter.groups:
+            standard[name := f"{parameter.name}_standard"] = groups.standard(parameter, draws)
+            variables.append(Variable(name, "group", about=about, labels=groups.labels, dimension="group"))
+    return dataset(standard, variables)
+
+
 def log_prior_group(parameters: list[Parameter], draws: Draws) -> "xr.Dataset":
     """The log density of each stated prior in every draw, which ArviZ's power scaling needs."""
     densities = {name: prior.log_density(draws[name]) for name, prior in priors_of(parameters).items()}

@@ -11,7 +11,7 @@ from cosinfer.posterior.parameters import Variable, draw_prior
 from cosinfer.results.derived import Typical, derived_quantities, derived_variables
 from cosinfer.results.fit import Fit
 from cosinfer.results.records import FitRecord
-from cosinfer.results.summaries import dataset, log_prior_group, summarise, variables_of
+from cosinfer.results.summaries import dataset, log_prior_group, standard_groups, summarise, variables_of
 from cosinfer.sampling.sample import Sample, Seed
 from cosinfer.workflows.examining import examine
 from cosinfer.workflows.recording import recorded_settings, table_record
@@ -53,7 +53,7 @@ def make_fit(sample: Sample, seed: Seed, stored: int = STORED_VALUES) -> Fit:
         for name in examined[0].groups
     }
     groups |= {
-        "posterior": dataset(posterior, variables),
+        "posterior": dataset(posterior, variables).assign(standard_groups(parameters, posterior)),
         "sample_stats": dataset(
             sample.statistics, [Variable(name, "statistic") for name in sample.statistics]
         ),

@@ -4,6 +4,8 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpyro import handlers, optim
 from numpyro.distributions import biject_to
 from numpyro.infer import SVI, Predictive, Trace_ELBO, autoguide, init_to_median, log_likelihood
@@ -14,6 +16,7 @@ import cosinfer as ci
 from cosinfer.observation.noise import NOISES
 from cosinfer.observation.setup import all_setups
 from cosinfer.posterior import coordinates, density
+from cosinfer.posterior.links import cut_normal, uncut_normal
 from cosinfer.posterior.numpyro_model import distribution
 from cosinfer.posterior.priors import bounded_prior
 from tests.helpers import EXACT, FLUX, INCUBATION, TRUTH, bare
@@ -127,6 +130,21 @@ def test_predictive_draws_new_readings_and_log_likelihood_is_by_row(fit):
         assert not site["is_observed"] and site["value"].shape == (60,)
     with pytest.raises(ci.InputError, match="60 rows"):
         handlers.seed(model, 0)(observations=np.zeros(3))
+
+
+def test_a_grouped_fits_draws_are_all_that_numpyro_needs(grouped):
+    model, posterior = ci.numpyro_model("soils", group="soil"), grouped._draws(2000)
+    ours = grouped.tree["posterior_predictive"]["flux"]
+    predicted = Predictive(model, posterior)(KEY)["observations"]
+    np.testing.assert_allclose(predicted.std(axis=0), ours.std(["chain", "draw"]), rtol=0.1)
+    stored = grouped.tree["log_likelihood"]["flux"].to_numpy().reshape(4000, -1)[::2]
+    np.testing.assert_allclose(log_likelihood(model, posterior)["observations"], stored)
+
+
+@given(st.floats(-4, 4), st.floats(-6, 6), st.floats(0.1, 10))
+def test_a_cut_normal_can_be_uncut(normal, low, width):
+    limits = np.array(low), np.array(low + width)
+    assert uncut_normal(cut_normal(np.array(normal), *limits), *limits) == pytest.approx(normal, abs=1e-6)
 
 
 def test_serial_predictions_drift():

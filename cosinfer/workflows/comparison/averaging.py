@@ -27,7 +27,10 @@ class _Group:
         self.dimensions: dict[Element, str] = {}
         self.units: dict[str, str] = {}
         for number, fit in enumerate(fits):
-            for name, variable in fit.tree[group].data_vars.items():
+            sites = [f"{parameter.name}_standard" for parameter in fit._record.parameters]
+            for name, variable in (
+                fit.tree[group].to_dataset().drop_vars(sites, errors="ignore").data_vars.items()
+            ):
                 dimension = str(variable.dims[2]) if variable.ndim > 2 else ""
                 source = dimension and fit._settings.label_column(dimension)
                 labels = list(variable[dimension].to_numpy()) if dimension else [""]
