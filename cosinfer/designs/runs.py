@@ -66,11 +66,11 @@ def possible_runs(score: Source | None, settings: DesignSettings) -> Drivers:
     reading = settings.reading().model_dump(exclude_defaults=True)
     reading |= {"wet_rows": settings.wet_rows, "set": split_constants(settings.set)}
     if score is not None:
-        return read_drivers(score, Settings(), reading)
+        return read_drivers(score, [Settings()], reading)
     combinations = _combinations(settings.ranges)
     # The levels are the user's own words, so no unit of theirs is in doubt.
     reading |= {"column": {name: [heading(name)] for name in settings.ranges}, "wet_rows": "drop"}
-    return read_drivers(combinations, Settings(), reading)
+    return read_drivers(combinations, [Settings()], reading)
 
 
 def to_fill_in(table: Table, experiment: Experiment, chosen: Ints) -> pd.DataFrame:

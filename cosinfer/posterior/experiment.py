@@ -1,7 +1,7 @@
 """An experiment: one table with its set-up, its noise and its fixed values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,12 @@ class Experiment:
     def qualified(self, name: str) -> str:
         """The name that this table's copy of something has in a joint fit."""
         return f"{name}_{self.name}" if self.name else name
+
+    def labelled(self, label: str, *columns: str) -> "Experiment":
+        """With one label in these columns of every row."""
+        layout, labels = self.layout, dict.fromkeys(columns, label)
+        readings, conditions = layout.readings.assign(**labels), layout.conditions.assign(**labels)
+        return replace(self, layout=replace(layout, readings=readings, conditions=conditions))
 
     def values(self) -> Values:
         """Every fixed input of the model."""

@@ -138,6 +138,7 @@ def specify(
         stated = {name for _, _, constants in tables for name in constants} | set(settings.prior)
         idle = stated - _read_names(experiments, fitting) - (set(settings.prior) & _with_priors(parameters))
         findings = [f for e in experiments for f in (*e.findings, *(_far_starts(e) if fitting else ()))]
+        findings += unknowns.merged_groups(experiments, settings)
         if len(groups) == 1:
             message = "There is only one group, so the spread between groups is its prior."
             findings.append(Finding("data.one_group", message))

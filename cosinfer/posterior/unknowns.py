@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cosinfer.base.errors import InputError, choose, count
+from cosinfer.base.errors import InputError, choose, count, listing
+from cosinfer.base.findings import Finding
 from cosinfer.forward.definition import Definition, Input, common
 from cosinfer.observation.rows import natural_order
 from cosinfer.posterior.experiment import Experiment
@@ -76,14 +77,8 @@ def all_grouped(experiments: list[Experiment]) -> list[Experiment]:
     """If any table has groups, each table that has none becomes one group."""
 
     def as_one_group(experiment: Experiment) -> Experiment:
-        name, layout = experiment.name, experiment.layout
-        layout = replace(
-            layout,
-            readings=layout.readings.assign(group=name),
-            conditions=layout.conditions.assign(group=name),
-        )
-        note = f"The table has no groups, and is one group, '{name}'."
-        return replace(experiment, layout=layout, notes=(*experiment.notes, note))
+        note = f"The table has no groups, and is one group, '{experiment.name}'."
+        return replace(experiment.labelled(experiment.name, "group"), notes=(*experiment.notes, note))
 
     if not any("group" in experiment.frame for experiment in experiments):
         return experiments
@@ -99,6 +94,29 @@ def group_labels(experiments: list[Experiment]) -> list[str]:
             "column of labels."
         )
     return groups
+
+
+def merged_groups(experiments: list[Experiment], settings: Settings) -> list[Finding]:
+    """Labels that the tables of a joint fit have under different headers, and so perhaps by chance."""
+    headers: dict[str, dict[str, None]] = {}
+    for experiment in experiments:
+        if header := settings.by_table().get(experiment.name, settings).group:
+            for label in experiment.conditions["group"].dropna().unique():
+                headers.setdefault(label, {})[f"'{header}'"] = None
+    if not (shared := natural_order(label for label, found in headers.items() if len(found) > 1)):
+        return []
+    message = (
+        f"The labels {listing(shared)} stand in the columns {listing(headers[shared[0]])}, and each is taken "
+        "for one soil in all tables."
+    )
+    return [
+        Finding(
+            "data.merged_groups",
+            message,
+            "If they are different soils, label them apart.",
+            severity="caution",
+        )
+    ]
 
 
 def pooled(

@@ -7,7 +7,7 @@ from scipy import stats
 
 import cosinfer as ci
 from tests.helpers import FLUX, TRUTH, bare, cli, drivers, measured, printed_table
-from tests.warned import SIMULATED, STRETCHED, WEAK, may_warn
+from tests.warned import EXTRAPOLATED, SIMULATED, STRETCHED, WEAK, may_warn
 
 Q10S, SIGMAS = {"lab": 3, "field": 4}, {"lab": 0.2, "field": 2.0}
 NEW = drivers(3, **{"temperature [degC]": 15.0, "moisture [m3 m-3]": 0.2, "mixing_ratio [ppt]": 500.0})
@@ -110,3 +110,30 @@ def test_a_pooled_porosity_is_bounded_by_each_groups_own_rows():
             assert fit.tree[group]["porosity"].sel(group=label).min() >= wettest
     median = fit.tree["prior"]["porosity_median"].to_numpy().ravel()
     assert stats.kstest(median, stats.norm(0.45, 0.1).cdf).pvalue > 1e-3
+
+
+@may_warn(SIMULATED, EXTRAPOLATED, STRETCHED, WEAK, "each have their own noise")
+def test_new_rows_find_their_group_whichever_table_has_it():
+    soils = {"low": 1e4, "high": 9e4}
+    lab = pd.concat(
+        measured(drivers(40), sigma=0.2, f_CA=value).assign(soil=soil) for soil, value in soils.items()
+    )
+    fit = ci.fit(
+        {"field": measured(drivers(40, 1), 1, 0.2), "lab": lab},
+        table=[{"name": "field"}, {"name": "lab", "group": "soil"}],
+        chains=2,
+    )
+
+    def truth(value):
+        return ci.simulate(NEW, **TRUTH | {"f_CA": value})[FLUX][0]
+
+    assert fit.predict(NEW.assign(soil="high"))[FLUX][0] == pytest.approx(truth(9e4), rel=0.05)
+    assert fit.predict(NEW, table="field")[FLUX][0] == pytest.approx(truth(TRUTH["f_CA"]), rel=0.05)
+    total = ci.budget(fit, SITE, table="field", unit="pmol m-2 s-1").total
+    assert total["mean"] == pytest.approx(truth(TRUTH["f_CA"]), rel=0.05) and total["sd"] < 0.2
+
+
+def test_labels_that_two_columns_share_are_warned_of():
+    tables = {name: measured(drivers(20)).assign(**{name: [1, 2] * 10}) for name in ("jar", "plot")}
+    with pytest.warns(ci.CosinferWarning, match="labels 1, 2 stand in the columns 'jar', 'plot'"):
+        ci.numpyro_model(tables, table=[{"name": name, "group": name} for name in tables])

@@ -1,13 +1,13 @@
 """A table of new drivers, read and checked for a model that has been fitted. Needs no JAX."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cosinfer.base.errors import InputError, suggest
+from cosinfer.base.errors import InputError, listing, suggest
 from cosinfer.base.findings import Finding, explaining
 from cosinfer.base.tomlfile import validate
 from cosinfer.data.table import Table, load, split_constants, with_derived
@@ -46,14 +46,34 @@ def with_drivers(
     return frame.join(outputs).reset_index(drop=True)
 
 
-def fitted_settings(fit: Fit | None, table: str | None) -> Settings:
-    """How the named table of a fit was read, or else its first."""
+def fitted_settings(fit: Fit | None, table: str | None) -> list[Settings]:
+    """How the named table of a fit was read, or else each of its tables."""
     by_table = fit._settings.by_table() if fit else {"": Settings()}
-    return by_table.get(table or "", next(iter(by_table.values())))
+    return [by_table[table]] if table and table in by_table else list(by_table.values())
 
 
-def read_drivers(source: Source, fitted: Settings, given: Mapping[str, object]) -> Drivers:
-    """New drivers, read as a fit's table was as far as that applies."""
+def _label_headers(table: Table, stated: Settings, like: Sequence[Settings]) -> dict[str, str]:
+    """The headers of the groups and the series: those stated, or those of any fitted table."""
+    found = dict[str, str]()
+    for key in ("group", "series"):
+        headers = [getattr(stated, key)] if getattr(stated, key) else [getattr(other, key) for other in like]
+        present = [
+            header
+            for header in dict.fromkeys(filter(None, headers))
+            if header in table._given or (table._sheet and table._sheet.locate(header) is not None)
+        ]
+        if len(present) > 1:
+            raise InputError(
+                f"The fit's tables take their {key} from {listing(present)}, and these drivers have each. "
+                f"Name the table that they are like, as in --table {like[0].name}."
+            )
+        found |= dict.fromkeys([key], present[0]) if present else {}
+    return found
+
+
+def read_drivers(source: Source, like: Sequence[Settings], given: Mapping[str, object]) -> Drivers:
+    """New drivers, read as the first of some fitted tables was as far as that applies."""
+    fitted = like[0]
     all_setups()  # a set-up may bring its own columns
     said = {key: value for key, value in given.items() if value is not None}
     values = {key: said.pop(key) for key in list(said) if key not in TableSettings.model_fields}
@@ -61,18 +81,12 @@ def read_drivers(source: Source, fitted: Settings, given: Mapping[str, object]) 
     constants = split_constants(values | settings.set)
     for name in {*values, *settings.set} - constants.keys():
         raise InputError(f"'{name}' is no driver, and the fit settles all else. {suggest(name, columns())}")
-    headers = {"group": settings.group or fitted.group, "series": settings.series or fitted.series}
     if isinstance(source, Table):
         table = replace(source, _constants=source._constants | constants)
     else:
-        labels = [header for header in headers.values() if header]
+        labels = [header for each in (settings, *like) for header in (each.group, each.series) if header]
         table = load(source, settings.reading(), constants, (), labels, fitted.column)
-    found = {
-        key: header
-        for key, header in headers.items()
-        if header and (header in table._given or (table._sheet and table._sheet.locate(header) is not None))
-    }
-    return Drivers(table, settings.model_copy(update=found))
+    return Drivers(table, settings.model_copy(update=_label_headers(table, settings, like)))
 
 
 def read_for_each(models: list[ModelDraws], source: Source, given: Mapping[str, object]) -> list[Drivers]:
@@ -80,7 +94,8 @@ def read_for_each(models: list[ModelDraws], source: Source, given: Mapping[str, 
     readings, found = dict[str, Drivers](), []
     for model in models:
         fitted = fitted_settings(model.fit, model.table)
-        if (key := repr(fitted.model_dump(include={*_REUSED, "column", "group", "series"}))) not in readings:
+        key = repr([each.model_dump(include={*_REUSED, "column", "group", "series"}) for each in fitted])
+        if key not in readings:
             readings[key] = read_drivers(source, fitted, given)
         found.append(readings[key])
     return found
@@ -115,6 +130,9 @@ def experiment_for(model: ModelDraws, drivers: Drivers, setup: Setup | None = No
             fitting=False,
             setup=setup,
         )
+    # A table without groups was fitted as one group, of its own name.
+    if model.fit and model.table in model.fit._record.groups and "group" not in experiment.frame:
+        experiment = experiment.labelled(model.table, "group", *({"series"} - {*experiment.frame}))
     inputs = experiment.inputs
     inferred = [name for name in inferred if name in (*inputs.parameters, *inputs.used)]
     constants = {
