@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
@@ -106,8 +107,14 @@ def posteriors(parameters: Parameters, settings: BudgetSettings) -> dict[str | N
             f"The fit settles the model and its parameters. Leave out --{settled[0]}; --driver-sd makes a "
             "driver uncertain."
         )
-    loaded = {source: as_posterior(source) for source in set(named.values())}
-    return {None if label is None else str(label): loaded[source] for label, source in named.items()}
+    # A folder that several classes name is loaded once, so that they share its draws.
+    folders = {source: as_posterior(source) for source in named.values() if isinstance(source, str | Path)}
+    return {
+        None if label is None else str(label): folders[source]
+        if isinstance(source, str | Path)
+        else as_posterior(source)
+        for label, source in named.items()
+    }
 
 
 def _require_compatible(models: list[ModelDraws], settings: BudgetSettings) -> None:

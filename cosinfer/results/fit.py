@@ -75,7 +75,9 @@ class Posterior(Result[P]):
         from cosinfer.workflows.prediction.predict import predict
 
         with refusal_with_warnings():
-            frame, findings = predict(self, drivers, settings, group=group, table=table, seed=seed)
+            frame, findings = predict(
+                self, drivers, settings, group=None if group is None else str(group), table=table, seed=seed
+            )
         warn(texts(findings))
         return frame
 

@@ -77,3 +77,10 @@ def test_the_fits_mapping_and_settings_are_reused_and_no_row_is_lost():
         found = bare(fit.predict(new))
     assert found["flux"].isna().tolist() == [False, True, False]
     assert bare(fit.predict(new.assign(porosity=0.7)))["flux"][2] < 5 * found["flux"][2] < 0
+
+
+def test_easy_slips_get_an_answer_in_words(grouped):
+    with pytest.raises(ci.InputError, match="no group '1'"):
+        grouped.predict(drivers(3), group=1)
+    with pytest.raises(ci.InputError, match="a DataFrame is neither"):
+        ci.budget(drivers(3), grouped)
