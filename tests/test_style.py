@@ -40,7 +40,7 @@ def test_help_explains_each_keyword(function):
         (
             ci.budget,
             BudgetSettings,
-            {"name", "data", "fit", "noise", "noise_grows", "observe", "pool", "chains", "sampler"},
+            {"name", "data", "fit", "noise", "noise_grows", "observe", "pool", "chains", "sampler", "frozen"},
         ),
     ],
 )

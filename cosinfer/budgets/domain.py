@@ -25,6 +25,7 @@ class Tally(dict[str, float]):
     counted            that of it which has a model as well
     area:SPLIT:LABEL   counted under one label of a split of the cells
     wet, frozen        counted, with moisture above porosity, or soil below 0 °C
+    scaled             counted, and under a `frozen_factor`
     range:REASON       counted, and outside the range that the model's paper states
     fitted:DRIVER      counted, and outside the range of the fitted data
 
@@ -57,6 +58,8 @@ def _flags(component: Component, known: Values, shape: tuple[int, ...]) -> dict[
         "wet": Wetness.of(flat, (), celsius.size).wet.reshape(shape),
         "frozen": (celsius.reshape(shape) < 0) & (component.posterior.model.surface == "soil"),
     }
+    if "frozen_factor" in known:
+        flags["scaled"] = flags["frozen"] | (celsius.reshape(shape) == 0)
     for reason, outside in component.inputs.outside_range(known, shape).items():
         flags[f"range:{reason}"] = outside
     for name, (low, high) in component.posterior.fitted_ranges().items():

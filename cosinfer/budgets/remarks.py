@@ -48,7 +48,7 @@ def _about_coverage(tally: Tally) -> Iterator[Finding]:
         )
 
 
-def _about_drivers(domain: Domain, tally: Tally) -> Iterator[Finding]:
+def _about_drivers(domain: Domain, tally: Tally) -> Iterator[_Remark]:
     def share(kind: str) -> str:
         whole = "the area and time" if domain.grid else "the time"
         return f"{_percent(tally[kind] / tally['counted'])} of {whole}"
@@ -56,7 +56,9 @@ def _about_drivers(domain: Domain, tally: Tally) -> Iterator[Finding]:
     if tally["wet"] and domain.grid:
         steps = count(round(tally["wet steps"]), "cell-step")
         yield Finding("budget.capped", f"Moisture was capped at porosity in {steps}, {share('wet')}.")
-    if tally["frozen"]:
+    if tally["scaled"] and not domain.settings.mask_frozen:
+        yield f"The exchange of frozen soil, {share('scaled')}, is scaled by frozen_factor."
+    if tally["frozen"] > tally["scaled"] or (tally["frozen"] and domain.settings.mask_frozen):
         treatment = (
             "is masked, and adds nothing"
             if domain.settings.mask_frozen

@@ -64,6 +64,7 @@ FITTING = GROUPING | _group(
     pool=(Many, "NAME", "What differs between groups; by default the capacities."),
     noise=(Many, "NAME", "Such as normal or student. By default serial where rows have a time, else normal."),
     noise_grows=(Flag, None, "Add noise in proportion to the gross exchange."),
+    frozen=(Text, "keep|drop|factor", "What to do with rows at or below 0 °C; factor infers frozen_factor."),
     observe=(Text, "NAME", "The column to fit, where there are several."),
 )
 TABLE = _group("Model", table=(Text, "NAME", "The table of a joint fit whose fixed values and noise apply."))

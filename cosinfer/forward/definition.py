@@ -99,7 +99,13 @@ class Definition(Strict):
 
     def is_late(self, name: str) -> bool:
         """Whether `name` is read in every gradient, and not when the drivers are prepared."""
-        return name in self.parameters and self.parameters[name].late
+        item = self.parameters.get(name) or self.cover().get(name)
+        return item is not None and item.late
+
+    def cover(self) -> dict[str, Input]:
+        """The inputs of frost and snow, as far as a soil model does not declare them itself."""
+        own = {*self.drivers, *self.parameters}
+        return {k: v for k, v in common().cover.items() if self.surface == "soil" and k not in own}
 
     def all_inputs(self) -> tuple[dict[str, Input], dict[str, Input]]:
         """(drivers, parameters) under any options."""
@@ -107,6 +113,8 @@ class Definition(Strict):
         drivers, parameters = {**shared.air, **self.drivers}, dict(self.parameters)
         if "tortuosity" in self.options:
             drivers["b"], parameters["n"] = shared.tortuosity["b"], shared.tortuosity["n"]
+        for name, item in self.cover().items():
+            (parameters if item.late else drivers)[name] = item
         return drivers, parameters
 
     def inputs(
@@ -132,6 +140,7 @@ class Common(Strict):
 
     air: dict[str, Input]
     tortuosity: dict[str, Input]
+    cover: dict[str, Input]
     spread: dict[str, str]
 
 

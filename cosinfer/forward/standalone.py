@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cosinfer.base.arrays import Numeric, Values
 from cosinfer.base.errors import InputError, choose
+from cosinfer.forward.cover import cover_of, covered
 from cosinfer.forward.definition import definition, implementation, sensor, sensors
 from cosinfer.forward.describe import describe
 from cosinfer.forward.exchange import at_surface, exchange, prepare
@@ -60,7 +61,8 @@ class ForwardModel:
 
     def _exchange(self, early: Values, late: Values) -> Exchange:
         model = self._definition.model
-        return exchange(model, prepare(model, early, self._options), late)
+        bare = exchange(model, prepare(model, early, self._options), late)
+        return covered(bare, cover_of(self._definition, self._options, early), late)
 
     def __call__(self, **values: ArrayLike) -> Exchange:
         """The `emission` (mol m-2 s-1) and the `deposition_velocity` (m s-1)."""
@@ -77,6 +79,8 @@ class ForwardModel:
         model = self._definition.model
         if "soil_mixing_ratio" not in self._definition.observes:
             raise InputError(f"{model} has no concentration profile. Use cossm.")
+        for name in self._definition.cover().keys() & values.keys():
+            raise InputError(f"The profile is that of a bare, thawed soil. Leave out {name}.")
         early, late = self._split(values)
         prepared = prepare(model, early, {**self._options, "sample_depths": ()})
         depths, below = implementation(model).profile(prepared, late)

@@ -104,7 +104,12 @@ def find_inputs(
     basis, amounts = setup.basis(model, names)
     if per_mass and basis == "area" and route("soil_mass", names) is not None:
         amounts = [*amounts, "soil_mass"]
-    skipped = {"soil_mass"} if basis == "area" else {"soil_mass", "depth"}
+    skipped = {"soil_mass"} if basis == "area" else {"soil_mass", "depth", "snow_depth"}
+    for name in sorted(model.cover().keys() & names) if setup.needs_model else ():
+        raise InputError(
+            f"{name} acts on the exchange at the surface, and cannot be used with {setup.description}. Leave "
+            "it out, and --filter the winter's rows."
+        )
     used, formulas, defaults = list[str](), list[str](), dict[str, float]()
     for name in [*(name for name in drivers if name not in skipped), *setup.drivers, *amounts]:
         item, profile = drivers.get(name, Input()), [sensor for _, sensor in sensors(name, names)]

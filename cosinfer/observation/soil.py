@@ -9,7 +9,8 @@ import jax.numpy as jnp
 
 from cosinfer.base.arrays import Numeric, Values
 from cosinfer.forward import exchange as forward
-from cosinfer.forward.definition import implementation
+from cosinfer.forward.cover import Cover, cover_of, covered
+from cosinfer.forward.definition import definition, implementation
 from cosinfer.observation.recipe import THIN, Recipe
 from cosinfer.observation.setup import Expectation
 from cosinfer.physics.gases import PICO, ZERO_C, concentration
@@ -23,6 +24,7 @@ class Prepared(TypedDict):
     drivers: Values  # those that the set-up reads
     per_ppt: Numeric  # mol m-3 in the air
     model: object
+    cover: Cover
 
 
 def prepare(recipe: Recipe, values: Values) -> Prepared:
@@ -41,6 +43,7 @@ def prepare(recipe: Recipe, values: Values) -> Prepared:
         drivers={name: values[name] for name in read if name in values},
         per_ppt=concentration(1.0, values["temperature"] + ZERO_C, values["pressure"]),
         model=forward.prepare(recipe.model, values, dict(recipe.options)),
+        cover=cover_of(definition(recipe.model), dict(recipe.options), values),
     )
 
 
@@ -63,7 +66,8 @@ class Soil:
     @cached_property
     def exchange(self) -> Exchange:
         """Emission and deposition velocity, in SI."""
-        return forward.exchange(self.recipe.model, self.prepared["model"], self.late)
+        bare = forward.exchange(self.recipe.model, self.prepared["model"], self.late)
+        return covered(bare, self.prepared["cover"], self.late)
 
     def rates(self) -> tuple[Numeric, Numeric]:
         """Production, and uptake for each ppt in the air above, in pmol m-2 s-1."""

@@ -17,6 +17,7 @@ from cosinfer.observation.rows import Layout, share_by_time
 from cosinfer.observation.setup import Setup, all_setups, implied_setup, measured_setup, setup_observing
 from cosinfer.physics.gases import GASES
 from cosinfer.posterior.experiment import Experiment, fixed_inputs
+from cosinfer.posterior.frost import treat_frozen_rows
 from cosinfer.posterior.screening import Exclusions, Wetness, doubts_of_gas
 from cosinfer.posterior.settings import Settings
 from cosinfer.posterior.tables import header_of
@@ -133,6 +134,7 @@ def assemble(
     saturated = _treat_wet_rows(table, frame, wetness, exclusions, settings.wet_rows)
     if settings.wet_rows == "drop":
         driving = driving & ~wetness.wet
+    frost = treat_frozen_rows(frame, exclusions, model, settings.frozen, stated) if fitting else ([], [])
     if only is not None:
         exclusions.add("something that another candidate cannot use", ~frame.index.isin(only))
     gaps = exclusions.findings(source, header_of(table, settings.group or settings.series or "series"))
@@ -145,7 +147,7 @@ def assemble(
     doubts = doubts_of_gas(table, model, gas, layout.readings, setup.observed if fitting else None)
     if fitting and model.surface == "soil":
         doubts += setup.doubts(layout.readings)
-    notes = [f"Set-up: {setup.description}.", *inputs.notes]
+    notes = [f"Set-up: {setup.description}.", *inputs.notes, *frost[0]]
     if inputs.transient:
         notes.append("Each series starts from its steady state.")
     others = [s.observed for s in all_setups() if s != setup and s.has_readings(frame.columns)]
@@ -164,5 +166,5 @@ def assemble(
         moisture=wetness.moisture[exclusions.kept],
         left_out=exclusions.counts(),
         notes=tuple(notes),
-        findings=(*read, *depths, *saturated, *gaps, *layout.findings, *doubts),
+        findings=(*read, *depths, *saturated, *frost[1], *gaps, *layout.findings, *doubts),
     )

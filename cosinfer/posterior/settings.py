@@ -22,6 +22,7 @@ class TableSettings(ReadOptions):
     noise: str | None = None
     noise_grows: bool = False
     wet_rows: Literal["refuse", "drop", "saturate"] = "refuse"
+    frozen: Literal["keep", "drop", "factor"] = "keep"
     observe: str | None = None
 
     def reading(self) -> ReadOptions:

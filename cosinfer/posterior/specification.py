@@ -13,6 +13,7 @@ from cosinfer.forward.definition import Definition, Input, definition
 from cosinfer.posterior import unknowns
 from cosinfer.posterior.assembly import assemble
 from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.frost import with_frozen_prior
 from cosinfer.posterior.names import (
     chosen_options,
     fixed_values,
@@ -90,6 +91,7 @@ def specify(
         only: For each table, the file's rows that may be used.
         lenient: Whether the caller answers for the names in `Specification.idle`.
     """
+    settings = with_frozen_prior(settings)
     model, sources = definition(settings.model), named_sources(data, settings)
     known = known_names(model, [table.name for _, table in sources if table.name])
     chosen = chosen_options(settings, model)
