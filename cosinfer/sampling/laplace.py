@@ -64,6 +64,8 @@ def search(gradient: Gradient, centre: Floats, width: Floats, rng: np.random.Gen
     # Each coordinate is started once in each stretch of its prior.
     strata = np.array([rng.permutation(np.linspace(-1.5, 1.5, tries - 1)) for _ in width]).T * reach
     ends = [_descend(gradient, centre + width * z, width) for z in [0 * width, *strata]]
+    # Far out, rounding can dig a pit in a likelihood. A true mode is level from one step to the next.
+    ends = [end for end in ends if abs(gradient(end[0] + 1e-7 * width)[0] - end[1]) < 1] or ends
     ends.sort(key=lambda end: end[1])
     if ends[0][1] >= 1e30:
         raise InputError(
@@ -72,7 +74,7 @@ def search(gradient: Gradient, centre: Floats, width: Floats, rng: np.random.Gen
         )
     modes: list[Mode] = []
     for point, value in ends:
-        if value < ends[0][1] + 12 and all(mode.distance(point) > 4 for mode in modes):
+        if value <= ends[0][1] + 12 and all(mode.distance(point) > 4 for mode in modes):
             # Without a valley between them, two ends are one mode on a long ridge.
             between = [
                 max(gradient(m.point + s * (point - m.point))[0] for s in (0.25, 0.5, 0.75)) for m in modes
