@@ -1,4 +1,4 @@
-"""Data sets by name: the shipped simulated examples, and a real record that is fetched."""
+"""Data sets by name: the shipped simulated examples, and real records that are fetched."""
 
 from functools import cache
 from pathlib import Path

@@ -1,6 +1,7 @@
 import hashlib
 import http.server
 import importlib.util
+import shlex
 import threading
 from functools import partial
 
@@ -11,7 +12,7 @@ import xarray as xr
 
 import cosinfer as ci
 from cosinfer.data import catalog
-from tests.helpers import HERE, INPUTS, bare, real
+from tests.helpers import HERE, INPUTS, bare, cli, printed_table, real
 
 CLEAN = pd.read_csv(INPUTS / "clean.csv").assign(time=pd.date_range("2024-05-01 06:30", periods=8, freq="h"))
 
@@ -131,4 +132,16 @@ def test_examples_follow_from_their_recipes(name, tmp_path):
     assert shipped.account["simulated"] and again.account["simulated"]
     np.testing.assert_allclose(
         shipped.frame.select_dtypes("number"), again.frame.select_dtypes("number"), rtol=1e-3
+    )
+
+
+def test_the_options_that_come_with_hokuroku_read_its_per_cent(tmp_path):
+    """On made-up rows under the record's headers."""
+    headers = "CSR_PORT,CSR_TIMESTAMP_BEGIN,CSR_FLUX_CO2,CSR_FLUX_CH4,CSR_SM5,CSR_T5"
+    (path := tmp_path / "like.csv").write_text(
+        f"{headers}\n1,2013-01-01T00:00Z,1,-1,25,-1\n2,2013-01-01T01:00Z,1,-2,30,4\n"
+    )
+    options = shlex.split(catalog.datasets()["hokuroku"].fit)
+    assert bare(printed_table(cli("simulate", path, *options)))["moisture"].tolist() == pytest.approx(
+        [0.25, 0.3]
     )
