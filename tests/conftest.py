@@ -76,3 +76,12 @@ def saved(fit, tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved") / "fit"
     fit.save(folder, report=False)
     return folder
+
+
+@pytest.fixture(scope="session")
+@allowing(MISFIT, WEAK)
+def forest_fit():
+    """To alternate months, with the wrong tortuosity."""
+    from tests.forest import FOREST, HELD
+
+    return ci.fit(FOREST[~HELD], group="chamber", pool="f_CA", chains=2, draws=700)

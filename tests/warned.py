@@ -15,6 +15,7 @@ OVERRIDDEN = "is given as a setting"
 SIMULATED = "fit is to simulated data"
 MISFIT = (
     "residuals follow|residuals are correlated|predictive intervals hold|misses the measured|rates scatter"
+    "|soil departs"
 )
 WEAK = "moves with the priors|data say little|trade off"
 UNCONVERGED = "chains disagree|fewest effective draws|diverged|not converge"

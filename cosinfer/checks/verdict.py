@@ -9,6 +9,8 @@ from cosinfer.observation.sign import SIGN
 
 Grade: TypeAlias = Literal["good", "caution", "bad"]
 
+WIDER = "discrepancy.wider"  # the code of a finding
+
 
 class Verdict(NamedTuple):
     grade: Grade
@@ -25,6 +27,15 @@ def with_doubts(verdict: Verdict, findings: Sequence[Finding]) -> Verdict:
         return verdict
     grade: Grade = "bad" if verdict.grade == "bad" else "caution"
     return Verdict(grade, f"{verdict.text} But the sign of the data is in doubt.")
+
+
+def with_discrepancy(verdict: Verdict, findings: Sequence[Finding]) -> Verdict:
+    """The verdict, with the intervals that a discrepancy makes much wider."""
+    names = [finding.subject for finding in findings if finding.code == WIDER]
+    if not names or verdict.grade == "bad":
+        return verdict
+    advice = f"quote the wider intervals that allow for the discrepancy, above all for {names[0]}"
+    return Verdict("caution", f"{verdict.text} The soil departs from the model, so {advice}.")
 
 
 def _of_checks(findings: Sequence[Finding]) -> Verdict:

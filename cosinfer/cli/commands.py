@@ -43,7 +43,7 @@ def _main(
 
 
 @app.command()
-@taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING)
+@taking(o.OUTPUT, o.MODEL, o.FITTING, o.DISCREPANCY, o.READING, o.SAMPLING)
 def fit(data: Data = None, *, given: "Given") -> None:
     """Fit a model to a table, and check the fit."""
     from cosinfer.workflows.fit import fit_job
@@ -52,7 +52,7 @@ def fit(data: Data = None, *, given: "Given") -> None:
 
 
 @app.command()
-@taking(o.OUTPUT, o.MODEL, o.FITTING, o.READING, o.SAMPLING, several=True)
+@taking(o.OUTPUT, o.MODEL, o.FITTING, o.DISCREPANCY, o.READING, o.SAMPLING, several=True)
 def compare(data: Data = None, *, given: "Given") -> None:
     """Rank models, tortuosities, options or noises by evidence, and average them."""
     from cosinfer.workflows.comparison.compare import compare_job
@@ -99,7 +99,7 @@ def simulate(drivers: Data = None, *, given: "Given") -> None:
 
 
 @app.command()
-@taking(o.FIXING, o.TABLE, o.READING, o.SEED)
+@taking(o.FIXING, o.TABLE, o.DISCREPANCY, o.READING, o.SEED)
 def predict(
     drivers: Needed,
     fit: Annotated[str, typer.Option("--fit", metavar="DIR", help="A saved fit or comparison.")],
@@ -118,7 +118,10 @@ def predict(
     from cosinfer.workflows.prediction.predict import predict
 
     table, seed = take(given, "table", str, None), take(given, "seed", int, 0)
-    frame, findings = predict(posterior, drivers, given, group=group, table=table, seed=seed)
+    discrepancy = take(given, "discrepancy", str, None)
+    frame, findings = predict(
+        posterior, drivers, given, group=group, table=table, seed=seed, discrepancy=discrepancy
+    )
     tell("note", frame.attrs["notes"])
     tell("warning", texts(findings))
     print_csv(frame)

@@ -68,6 +68,9 @@ FITTING = GROUPING | _group(
     observe=(Text, "NAME", "The column to fit, where there are several."),
 )
 TABLE = _group("Model", table=(Text, "NAME", "The table of a joint fit whose fixed values and noise apply."))
+DISCREPANCY = _group(
+    "Model", discrepancy=(Text, "learnt|none", "none leaves out where the soil departs from the model.")
+)
 SEED = _group("Run", seed=(Whole, "N", "Seed of the random numbers (default 0)."))
 SAMPLING = SEED | _group(
     "Run",

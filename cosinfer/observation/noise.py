@@ -97,6 +97,10 @@ class Noise:
         """White noise of scale 1, moved to the same quantiles of a standard normal."""
         raise NotImplementedError
 
+    def white_variance(self, values: Draws) -> Numeric:
+        """Of the white noise at a scale of 1."""
+        return 1.0
+
     def reweigh(self, weight: Numeric, misfit: Numeric, values: Values) -> Numeric:
         """The weight in a robust mean of a reading whose squared residual is `misfit` scales."""
         return weight
@@ -106,6 +110,13 @@ class Noise:
         residual = readings.observed - expected.mean
         variance = self.variance(readings.stated, expected.gross, values)
         return (self.log_density(residual, variance, values) * readings.used).sum()
+
+    def white_noise(
+        self, rng: np.random.Generator, shape: tuple[int, ...], gross: Floats, stated: Floats, values: Draws
+    ) -> Floats:
+        """Draws of the white noise at its own scale."""
+        noise: Floats = np.sqrt(self.variance(stated, gross, values)) * self.white(rng, shape, values)
+        return noise
 
     def new_readings(
         self,
@@ -121,7 +132,7 @@ class Noise:
         `values` are (draws, 1), or (draws, series) for one that is `per_series`. `series` is each row's
         position among those, or -1 for one that was not fitted, which is then like any that was.
         """
-        noise: Floats = np.sqrt(self.variance(stated, gross, values)) * self.white(rng, mean.shape, values)
+        noise = self.white_noise(rng, mean.shape, gross, stated, values)
         if self.drifts:
             count = max(values[name].shape[1] for name in values)
             chosen = np.where(series < 0, rng.integers(count, size=(len(mean), 1)), series)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 # "mass": a model per dry mass where no area is known, computed as 1 g on each m2.
 Basis: TypeAlias = Literal["area", "mixed", "mass"]
 
+AIDS = "gross", "activity"  # outputs of every set-up that are no columns
+
 # Priors of the white noise by gas. That of a concentration is 2 % of the ambient one.
 FLUX_NOISE = {"cos": "lognormal(1, 1.5)", "ch4": "lognormal(100, 1.5)", "h2": "lognormal(1000, 1.5)"}
 AIR_NOISE = {"cos": "lognormal(10, 1.5)", "ch4": "lognormal(38000, 1.5)", "h2": "lognormal(10600, 1.5)"}
@@ -103,6 +105,10 @@ class Setup:
     def expect(self, soil: Soil, rows: Values) -> Expectation:
         """In JAX. `rows` has the layout's `per_row` and `condition`; see `Soil.by_row`."""
         raise NotImplementedError
+
+    def activity(self, soil: Soil, rows: Values, reading: Numeric, gross: Numeric) -> Numeric:
+        """How fast the reading moves as the net flux rises by shares of the gross exchange. In JAX."""
+        return gross
 
     # The reading as an exchange
 

@@ -92,14 +92,18 @@ class Soil:
         return self.recipe.setup.expect(self, rows)
 
     def outputs(self, rows: Values) -> Values:
-        """Every output by its column's name, and the reading's `gross` size."""
+        """Every output by its column's name, and the reading's `gross` size and `activity`."""
         setup, (reading, gross, loading) = self.recipe.setup, self.expect(rows)
         if loading is not None:
             gross = reading = reading + loading * rows["start"]
         emission, velocity = (self.by_row(value, rows) for value in self.exchange)
         air = reading if setup.encloses else self.by_row(self.drivers["mixing_ratio"], rows)
         made, taken = emission / PICO, velocity * self.by_row(self.per_ppt, rows) * air / PICO
-        found = {setup.observed: reading, "gross": gross}
+        found = {
+            setup.observed: reading,
+            "gross": gross,
+            "activity": setup.activity(self, rows, reading, gross),
+        }
         if self.recipe.basis == "area":
             found |= {
                 "flux": made - taken,

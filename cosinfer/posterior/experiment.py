@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from cosinfer.base.arrays import Floats, Numeric, Values
+from cosinfer.base.arrays import Floats, Ints, Numeric, Values
 from cosinfer.base.errors import count, listing
 from cosinfer.base.findings import Finding
 from cosinfer.data.table import Table
@@ -90,6 +90,13 @@ class Experiment:
         """A value of the conditions, for each reading."""
         whole = np.broadcast_to(value, len(self.conditions))
         return whole if self.layout.condition is None else whole[self.layout.condition]
+
+    def first_rows(self, units: pd.DataFrame) -> Ints:
+        """The position of the first reading of each of a set-up's units, which are rows or conditions."""
+        if units is self.frame or self.layout.condition is None:
+            return np.arange(len(self.frame))
+        firsts: Ints = np.unique(self.layout.condition, return_index=True)[1]
+        return np.asarray(firsts[self.conditions.index.get_indexer(units.index)])
 
     def out_of_range(self, typical: Mapping[str, float]) -> list[Finding]:
         """Rows outside the model's stated range, with inferred inputs at `typical` values."""

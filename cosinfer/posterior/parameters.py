@@ -58,6 +58,10 @@ class Formula:
 
     def value(self, draw: Draws, design: Design, xp: ModuleType) -> Floats:
         level = draw[self.level][design["group"]] if self.grouped else draw[self.level]  # type: ignore[index]
+        return self.shifted(level, draw, design, xp)
+
+    def shifted(self, level: Floats, draw: Draws, design: Design, xp: ModuleType) -> Floats:
+        """The value of the intercept or of the groups, moved by the slopes."""
         if self.link is None:
             return level
         shift = sum(draw[name] * design[name] for name in self.slopes)

@@ -39,6 +39,7 @@ class Settings(TableSettings):
     chains: int = Field(default=4, ge=1, le=64)
     draws: int = Field(default=1000, ge=10, le=1_000_000)
     sampler: Literal["cosinfer", "numpyro"] = "cosinfer"
+    discrepancy: Literal["learnt", "none"] | None = None  # by default learnt, or as in the fit
 
     def plain(self) -> Given:
         """What was said, and the model and seed in any case."""

@@ -14,7 +14,7 @@ from cosinfer.posterior.experiment import Experiment
 from cosinfer.posterior.links import Link
 from cosinfer.posterior.names import lookup
 from cosinfer.posterior.parameters import Groups, Parameter
-from cosinfer.posterior.priors import bounded_prior, parse_prior
+from cosinfer.posterior.priors import Prior, bounded_prior, parse_prior
 from cosinfer.posterior.settings import Settings
 
 MAX_GROUPS = 2000
@@ -119,6 +119,12 @@ def merged_groups(experiments: list[Experiment], settings: Settings) -> list[Fin
     ]
 
 
+def spread_prior(parameter: Parameter, stated: str | None = None) -> Prior:
+    """That of its sd between groups, on the scale of its link."""
+    default = common().spread["absolute" if parameter.link.name == "identity" else "relative"]
+    return bounded_prior(f"{parameter.name}_spread", stated or default, (0, math.inf))
+
+
 def pooled(
     parameters: list[Parameter], groups: list[str], settings: Settings, known: Mapping[str, Input]
 ) -> list[Parameter]:
@@ -137,9 +143,7 @@ def pooled(
         )
 
     def with_groups(parameter: Parameter) -> Parameter:
-        name = f"{parameter.name}_spread"
-        default = common().spread["absolute" if parameter.link.name == "identity" else "relative"]
-        spread = bounded_prior(name, settings.prior.get(name, default), (0, math.inf))
+        spread = spread_prior(parameter, settings.prior.get(f"{parameter.name}_spread"))
         return replace(parameter, effects=(Groups(tuple(groups), spread),))
 
     return [with_groups(parameter) if parameter.name in names else parameter for parameter in parameters]

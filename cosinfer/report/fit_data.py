@@ -9,7 +9,19 @@ import numpy as np
 import pandas as pd
 
 from cosinfer.base.errors import InputError, choose
-from cosinfer.report.style import BLUE, COLOURS, GREY, INK, axes, axis_label, band, legend, literal, points
+from cosinfer.report.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    axes,
+    axis_label,
+    band,
+    date_ticks,
+    legend,
+    literal,
+    points,
+)
 from cosinfer.report.view import Curve, View
 from cosinfer.results.fit import Fit
 
@@ -63,8 +75,6 @@ def time_series(fit: Fit, ax: Axes | None = None, table: str | None = None) -> A
     Returns:
         The axes.
     """
-    from matplotlib import dates
-
     view = View(fit, table)
     if "time" not in view.rows:
         raise InputError("The fitted table has no times.")
@@ -77,10 +87,7 @@ def time_series(fit: Fit, ax: Axes | None = None, table: str | None = None) -> A
         ax.plot(
             fitted.index, fitted, color=colour, lw=1.2, zorder=4, label=" " + literal(label or "fitted", 20)
         )
-    # matplotlib.dates has no annotations.
-    locator = dates.AutoDateLocator(maxticks=7)  # type: ignore[no-untyped-call]
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    ax.xaxis.set_major_locator(locator)
+    date_ticks(ax)
     legend(ax, ncols=3)
     return ax
 

@@ -10,11 +10,13 @@ from typing import NamedTuple, Protocol
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cosinfer.forward.definition import model_names
 from cosinfer.report import plots
+from cosinfer.report.fit_departure import departs_along
 from cosinfer.report.fit_parameters import pooled_groups, scalar_priors
 from cosinfer.report.style import MOST_POINTS
 from cosinfer.report.view import View
@@ -81,6 +83,29 @@ def _response_caption(view: View, driver: str) -> str:
     return caption
 
 
+def _departures(view: View) -> list[Picture]:
+    fit, table = view.fit, view.record.name or None
+    learnt = fit._record.discrepancy.get(view.record.name)
+    if not (learnt and learnt.present and _has_curves(fit)):
+        return []
+    reading = "Above 0 the soil takes up less, or emits more, than the model says."
+    if view.rows.get("series_label", pd.Series([""])).nunique() > 1:
+        reading += " Thin lines are single series."
+    captions = {
+        "temperature": "The response to temperature that the model misses, about its mean, with a 90 % band.",
+        "moisture": "The response to moisture that the model misses, about its mean, with a 90 % band.",
+        "time": "The drift that no driver explains, with a 90 % band.",
+    }
+    return [
+        _picture(
+            f"{captions[name]} {reading}",
+            partial(plots.departure, fit, name, table=table),
+            wide=name == "time",
+        )
+        for name in departs_along(fit, view.record.name)
+    ]
+
+
 def _against_data(fit: Fit, table: str | None) -> list[Section]:
     view = View(fit, table)
     thinned = (
@@ -112,6 +137,7 @@ def _against_data(fit: Fit, table: str | None) -> list[Section]:
     return [
         Section(f"The model against the data{which}", shown),
         Section(f"Predictive checks{which}", checked),
+        Section(f"Where the soil departs from the model{which}", _departures(view)),
     ]
 
 

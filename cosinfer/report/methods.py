@@ -103,6 +103,15 @@ def _sampler(record: Record, works: Bibliography) -> str:
     return f"{nuts}, using NumPyro's stock MCMC" if record.settings.get("sampler") == "numpyro" else nuts
 
 
+def _discrepancy(works: Bibliography) -> str:
+    return (
+        f"The model's discrepancy{works.cite('kennedy2001')} was learnt after NUTS, in a second, "
+        "Gaussian stage that linearised the model and estimated its parameters again. It was a share of the "
+        "gross exchange: Matérn 3/2 processes of temperature and moisture and, where rows had times, fast "
+        "and slow Ornstein–Uhlenbeck drifts, each of them shared by all series and each series' own."
+    )
+
+
 @singledispatch
 def _paragraph(result: Result[Record], works: Bibliography) -> str:
     """Each kind of result registers its function below."""
@@ -133,6 +142,9 @@ def _of_fit(fit: Fit, works: Bibliography) -> str:
         "We checked the fit against posterior predictive draws, and its sensitivity to the priors by "
         f"power scaling{works.cite('kallioinen2024')}."
     )
+    if record.discrepancy:
+        probability = max(learnt.probability for learnt in record.discrepancy.values())
+        sentences.append(f"{_discrepancy(works)} Its posterior probability was {probability:.2f}.")
     return " ".join(sentences)
 
 
@@ -167,11 +179,12 @@ def _of_budget(budget: Budget, works: Bibliography) -> str:
         origin = "a posterior that was fitted to simulated data"
     else:
         origin = "a posterior"
+    corrected = f" {_discrepancy(works)} Each draw had a whole path of it." if record.process_total else ""
     return (
         f"We computed the flux with {', '.join(models)}{works.cite(*record.references)} from the drivers in "
         f"{record.source}, for {count(budget.tree['net'].size, 'draw')} of the parameters from {origin}. "
         "Each draw was summed over all cells and times before quantiles were taken. "
-        f"The drivers covered {record.coverage:.1%} of the domain and period."
+        f"The drivers covered {record.coverage:.1%} of the domain and period.{corrected}"
     )
 
 

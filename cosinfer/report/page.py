@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from cosinfer.base.errors import count
 from cosinfer.data.account import aligned
+from cosinfer.forward.definition import model_names
 from cosinfer.physics.gases import GASES
 from cosinfer.report.tables import TextTable, tables
 from cosinfer.results.budget import Budget
@@ -106,6 +107,10 @@ def render(result: Result[Record]) -> str:
     from cosinfer.report.gallery import figures
     from cosinfer.report.methods import methods
 
+    if isinstance(result, Fit) and result._record.model in model_names():  # format 1 has no discrepancy
+        from cosinfer.workflows.prediction.departure.allowance import with_discrepancy
+
+        result = with_discrepancy(result)
     return _template("page.html").render(
         _context(result), subject=_subject(result), sections=figures(result), methods=methods(result)
     )

@@ -15,6 +15,7 @@ from cosinfer.report.fit_data import (
     response,
     time_series,
 )
+from cosinfer.report.fit_departure import departure
 from cosinfer.report.fit_parameters import chains, groups, pair, prior_posterior
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "candidate_responses",
     "chains",
     "closures",
+    "departure",
     "distribution",
     "groups",
     "observed_predicted",

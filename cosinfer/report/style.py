@@ -124,3 +124,12 @@ def log_if_wide(ax: Axes, values: Floats | tuple[float, float], which: Literal["
 
 def legend(ax: Axes, *, ncols: int = 1, loc: Place | None = None) -> None:
     ax.legend(frameon=True, framealpha=0.8, edgecolor="none", fontsize=7.5, ncols=ncols, loc=loc)
+
+
+def date_ticks(ax: Axes) -> None:
+    from matplotlib import dates
+
+    # matplotlib.dates has no annotations.
+    locator = dates.AutoDateLocator(maxticks=7)  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_locator(locator)

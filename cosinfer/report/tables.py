@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import singledispatch
 
 from cosinfer.base.text import interval, number
+from cosinfer.discrepancy.terms import DRIFTS, TERMS
 from cosinfer.results.budget import Budget
 from cosinfer.results.calibration import Calibration
 from cosinfer.results.comparison import Comparison
@@ -93,6 +94,39 @@ def _means(table: TableRecord) -> TextTable:
     return TextTable(f"Mean {table.observed} {table.name}".strip(), head, rows, main=False)
 
 
+def _discrepancy(record: FitRecord) -> list[TextTable]:
+    """The wider intervals, and the sizes of the terms, where there is a discrepancy."""
+    if not (found := {name: learnt for name, learnt in record.discrepancy.items() if learnt.present}):
+        return []
+    rows = []
+    for row in (row for row in record.summary if not math.isnan(row.allowed_q05)):
+        width = row.allowed_q95 - row.allowed_q05
+        ends = (number(end, min(width / 3.3, abs(end))) for end in (row.allowed_q05, row.allowed_q95))
+        rows.append([row.name, " to ".join(ends), f"{width / (row.q95 - row.q05):.1f}", _estimate(row)[2]])
+    likely = any(learnt.probability > 0.5 for learnt in found.values())
+    head = ["name", "90 % interval", "times wider", "unit"]
+    shown = (
+        [TextTable("Allowing for the discrepancy", head, rows, main=likely and len(rows) <= 30)]
+        if rows
+        else []
+    )
+    for name, learnt in found.items():
+        sizes = learnt.medians()
+        times = {drift.name: f"{number(sizes[drift.time])} d" for drift in DRIFTS if drift.name in sizes}
+        terms = [
+            [about, f"{sizes[term]:.0%}", times.get(term, "")]
+            for term, about in TERMS.items()
+            if term in sizes
+        ]
+        note = f"In shares of the gross exchange. Its probability is {learnt.probability:.2f}."
+        shown.append(
+            TextTable(
+                f"The discrepancy {name}".strip(), ["term", "sd", "time scale"], terms, note, main=False
+            )
+        )
+    return shown
+
+
 @tables.register
 def _of_fit(fit: Fit) -> list[TextTable]:
     record = fit._record
@@ -104,6 +138,7 @@ def _of_fit(fit: Fit) -> list[TextTable]:
     ]
     return [
         *_estimates(record.summary, "Parameters", _derived_note(record)),
+        *_discrepancy(record),
         TextTable("Checks", ["check", "outcome", "detail"], checks, main=False),
         TextTable(
             "What the data added",

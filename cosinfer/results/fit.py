@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -41,11 +41,17 @@ class Posterior(Result[P]):
     def summary(self) -> pd.DataFrame:
         """A row for each parameter and derived quantity, as in `summary.csv`.
 
+        `allowed_q05` and `allowed_q95` bound a fit's parameter with the discrepancy allowed for.
         For a comparison it is the model average, and `weight` is the probability of the candidates that
         have the row.
         """
         rows = self._record.summary
-        return as_frame(rows).set_index("name") if rows else pd.DataFrame(index=pd.Index([], name="name"))
+        if not rows:
+            return pd.DataFrame(index=pd.Index([], name="name"))
+        table = as_frame(rows).set_index("name")
+        return table.drop(
+            columns=[name for name in table.filter(like="allowed_") if table[name].isna().all()]
+        )
 
     def predict(
         self,
@@ -53,6 +59,7 @@ class Posterior(Result[P]):
         *,
         group: str | None = None,
         table: str | None = None,
+        discrepancy: Literal["learnt", "none"] | None = None,
         seed: int = 0,
         **settings: object,
     ) -> pd.DataFrame:
@@ -64,19 +71,27 @@ class Posterior(Result[P]):
             group: The fitted group that all rows belong to, or "new". By default each row takes its group
                 from the column that the fit used, and one that was not fitted is a new group.
             table: For a joint fit, the table whose fixed values and noise apply.
+            discrepancy: "none" gives the process model alone. By default it is as in the fit.
             seed: Of the random numbers for new groups and new observations.
             **settings: The keywords of `read`, and `wet_rows` as in `fit`.
 
         Returns:
             The drivers, and for each output its posterior mean. `flux_mean_q05` and `flux_mean_q95` bound
-                that mean; `flux_observation_q05` and `flux_observation_q95` bound a new measurement, noise
-                included. What was assumed is in `attrs["notes"]`.
+                that mean. `flux_corrected`, with its `_q05` and `_q95`, is the real flux at that place and
+                time, given the measurements. `flux_observation_q05` and `flux_observation_q95` bound a new
+                measurement of it. What was assumed is in `attrs["notes"]`.
         """
         from cosinfer.workflows.prediction.predict import predict
 
         with refusal_with_warnings():
             frame, findings = predict(
-                self, drivers, settings, group=None if group is None else str(group), table=table, seed=seed
+                self,
+                drivers,
+                settings,
+                group=None if group is None else str(group),
+                table=table,
+                seed=seed,
+                discrepancy=discrepancy,
             )
         warn(texts(findings))
         return frame
@@ -138,6 +153,10 @@ class Fit(Posterior[FitRecord]):
             "tortuosity": record.options.get("tortuosity"),
             "noise": record.tables[0].noise,
             **super()._json(),
+            "discrepancy": [
+                {"table": name, "probability": learnt.probability, "scales": learnt.medians()}
+                for name, learnt in record.discrepancy.items()
+            ],
             "checks": list(map(_as_line, self._checks)),
             "tables": [{key: table[key] for key in shown} for table in map(asdict, record.tables)],
         }

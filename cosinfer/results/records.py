@@ -3,16 +3,18 @@
 A change to it raises `migrations.FORMAT_VERSION`.
 """
 
-from dataclasses import dataclass
-from typing import Literal, TypeAlias, TypedDict
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
 
 import numpy as np
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from cosinfer.base.arrays import Floats
 from cosinfer.base.findings import Finding
 from cosinfer.checks.predictive import GroupMean
 from cosinfer.checks.verdict import Grade
 from cosinfer.data.account import Account
+from cosinfer.discrepancy.terms import Learnt
 from cosinfer.observation.noise import NOISES, Noise
 from cosinfer.observation.recipe import OptionValue
 from cosinfer.observation.setup import SETUPS, Basis, Setup
@@ -67,6 +69,8 @@ class FitRow(Estimate):
     prior: str
     kind: str
     about: str
+    allowed_q05: float = np.nan  # with the discrepancy allowed for
+    allowed_q95: float = np.nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,6 +142,7 @@ class FitRecord(Record):
     summary: list[FitRow]
     divergences: int
     attempts: int
+    discrepancy: dict[str, Learnt] = field(default_factory=dict)  # by table, once it is learnt
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -240,3 +245,5 @@ class BudgetRecord(Record):
     outside_fitted_range: dict[str, float] | None
     capped_moisture: int
     notes: list[str]
+    process_total: Statistics | None = None  # the net without the discrepancy, if the total has it
+    unmeasured_soil: Statistics | None = None  # the net for another soil, if one is stretched over a region

@@ -14,6 +14,7 @@ from cosinfer.results.records import FitRecord
 from cosinfer.results.summaries import dataset, log_prior_group, standard_groups, summarise, variables_of
 from cosinfer.sampling.sample import Sample, Seed
 from cosinfer.workflows.examining import examine
+from cosinfer.workflows.prediction.departure.allowance import with_discrepancy
 from cosinfer.workflows.recording import recorded_settings, table_record
 
 # Values in each of the predictive draws and the log-likelihood; with the prior's, some 50 MB in all.
@@ -85,4 +86,5 @@ def make_fit(sample: Sample, seed: Seed, stored: int = STORED_VALUES) -> Fit:
         divergences=sample.diagnostics.divergences,
         attempts=sample.attempts,
     )
-    return Fit._build(groups, record)
+    with progress.task("Learning the discrepancy", None):
+        return with_discrepancy(Fit._build(groups, record))

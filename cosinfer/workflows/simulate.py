@@ -10,6 +10,7 @@ from cosinfer.base.errors import InputError, listing, refusal_with_warnings, war
 from cosinfer.base.findings import Finding, texts
 from cosinfer.base.text import number
 from cosinfer.data.vocabulary import split_unit
+from cosinfer.observation.setup import AIDS
 from cosinfer.posterior.settings import settings_from
 from cosinfer.posterior.specification import Specification, specify
 from cosinfer.posterior.tables import Sources
@@ -38,7 +39,7 @@ def run_simulation(specification: Specification) -> tuple[pd.DataFrame, list[Fin
     found = evaluate(
         experiment.recipe, {**experiment.values(), **inputs}, {}, len(experiment.frame), rows=experiment.rows
     )
-    outputs = {name: values[0] for name, values in found.items() if name != "gross"}
+    outputs = {name: values[0] for name, values in found.items() if name not in AIDS}
     if experiment.noise:
         shapes = {v.name: (1, len(v.labels)) if v.labels else (1,) for v in variables_of(parameters)}
         draw = {name: np.full(shapes[name], median) for name, median in medians.items()}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from cosinfer.base.arrays import Bools, Floats, Values
+from cosinfer.base.arrays import Bools, Floats, Numeric, Values
 from cosinfer.base.errors import InputError, listing
 from cosinfer.base.findings import Finding, check
 from cosinfer.forward.definition import Definition, Input
@@ -107,6 +107,15 @@ class Closure(Enclosure):
         filled = jnp.where(short, 1 - decay / 2 + decay**2 / 6, -jnp.expm1(-safe) / safe)
         mean = soil.by_row(supply, rows) * rows["elapsed"] * filled
         return Expectation(mean, mean, loading=jnp.exp(-decay))
+
+    def activity(self, soil: Soil, rows: Values, reading: Numeric, gross: Numeric) -> Numeric:
+        """Exact for a pure sink, and to first order in time for a source."""
+        height = soil.drivers["volume"] / soil.drivers["area"]
+        made, rate = (
+            soil.exchange.emission / soil.per_ppt / height,
+            soil.exchange.deposition_velocity / height,
+        )
+        return rows["elapsed"] * (soil.by_row(made, rows) + soil.by_row(rate, rows) * reading)
 
     def exchange(self, readings: Floats, layout: Layout, drivers: Mapping[str, Floats]) -> Units:
         """The slope of each closure that has more than one time."""

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from cosinfer.base.arrays import Floats, Values
+from cosinfer.base.arrays import Floats, Numeric, Values
 from cosinfer.forward.definition import Definition
 from cosinfer.observation.rows import Layout
 from cosinfer.observation.setup import Enclosure, Expectation, Units
@@ -33,6 +33,10 @@ class Cuvette(Enclosure):
         outlet = (soil.drivers["inlet"] + exposure * made) / (1 + exposure * taken_per_ppt)
         gross = exposure * (made + taken_per_ppt * outlet)
         return Expectation(soil.by_row(outlet, rows), soil.by_row(gross, rows))
+
+    def activity(self, soil: Soil, rows: Values, reading: Numeric, gross: Numeric) -> Numeric:
+        """The uptake of a richer outlet takes some of it back."""
+        return gross / soil.by_row(1 + soil.drivers["area"] / soil.drivers["flow"] * soil.rates()[1], rows)
 
     def exchange(self, readings: Floats, layout: Layout, drivers: Mapping[str, Floats]) -> Units:
         return Units(drivers["flow"] * (readings - drivers["inlet"]), layout.readings)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from cosinfer.base.arrays import Values
+from cosinfer.base.arrays import Numeric, Values
 from cosinfer.base.findings import Finding
 from cosinfer.observation.setup import Expectation, Setup
 from cosinfer.observation.sign import SIGN
@@ -27,6 +27,9 @@ class DepositionVelocity(Setup):
     def expect(self, soil: Soil, rows: Values) -> Expectation:
         velocity = soil.by_row(soil.exchange.deposition_velocity, rows)
         return Expectation(velocity, velocity)
+
+    def activity(self, soil: Soil, rows: Values, reading: Numeric, gross: Numeric) -> Numeric:
+        return -gross
 
     def doubts(self, readings: pd.DataFrame) -> list[Finding]:
         if (readings[self.observed] < 0).mean() <= 0.75:

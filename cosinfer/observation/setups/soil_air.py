@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cosinfer.base.arrays import Floats, Values
+from cosinfer.base.arrays import Floats, Numeric, Values
 from cosinfer.forward.definition import Definition
 from cosinfer.observation.rows import Layout
 from cosinfer.observation.setup import AIR_NOISE, Expectation, Setup, Units
@@ -51,6 +51,13 @@ class SoilAir(Setup):
         depths, below = (jnp.broadcast_to(array[rows["condition"]], shape) for array in profile)
         mixing_ratio = jax.vmap(jnp.interp)(sampled, depths, below) / soil.by_row(soil.per_ppt, rows)
         return Expectation(mixing_ratio, mixing_ratio)
+
+    def activity(self, soil: Soil, rows: Values, reading: Numeric, gross: Numeric) -> Numeric:
+        """For a profile that is exponential, with a slope at the top in proportion to the flux."""
+        import jax.numpy as jnp
+
+        above, below = soil.by_row(soil.drivers["mixing_ratio"], rows), jnp.maximum(reading, 1e-9)
+        return jnp.where(below < above, below * jnp.log(above / below), below - above)
 
     def exchange(self, readings: Floats, layout: Layout, drivers: Mapping[str, Floats]) -> Units:
         return Units(readings - drivers["mixing_ratio"], layout.readings)

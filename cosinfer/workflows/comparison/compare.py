@@ -49,6 +49,7 @@ def compare(
     table: Sequence[Mapping[str, object]] | None = None,
     wet_rows: Literal["refuse", "drop", "saturate"] | None = None,
     frozen: Literal["keep", "drop", "factor"] | None = None,
+    discrepancy: Literal["learnt", "none"] | None = None,
     column: Mapping[str, str | Sequence[str]] | None = None,
     ignore: Texts | None = None,
     filter: Texts | None = None,
@@ -91,6 +92,7 @@ def compare(
         wet_rows: What to do where moisture exceeds porosity. By default the table is refused.
         frozen: What to do with rows at or below 0 °C: keep them as they are (default), drop them, or infer
             `frozen_factor`, which predictions and budgets then apply.
+        discrepancy: "none" does not learn where the soil departs from the model.
         column: Maps our name to a header, as in `{"flux": "F_COS [pmol m-2 s-1]"}`. Several headers are
             joined into one label or time.
         ignore: Headers not to read.

@@ -57,6 +57,10 @@ class ModelDraws:
         """Whether the fit saw soil of a shallow, finite depth."""
         return any(table.ranges.get("depth", [np.inf])[0] < 0.5 for table in self.tables)
 
+    def corrects(self, choice: str | None) -> bool:
+        """Whether the discrepancy is wanted. Without a `choice` that is as in the fit."""
+        return self.fit is not None and (choice or self.fit._settings.discrepancy) != "none"
+
     def applied(
         self, columns: Collection[str], stated: Mapping[str, float]
     ) -> tuple[dict[str, float], list[str]]:

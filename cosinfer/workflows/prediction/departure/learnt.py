@@ -1,0 +1,136 @@
+"""The discrepancy of each of a fit's tables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cosinfer.base.arrays import Floats
+from cosinfer.base.errors import InputError
+from cosinfer.base.findings import Finding
+from cosinfer.discrepancy.curves import curves_for
+from cosinfer.discrepancy.learning import learn
+from cosinfer.discrepancy.paths import draw_paths
+from cosinfer.discrepancy.points import Gaussian, Residuals
+from cosinfer.discrepancy.system import System
+from cosinfer.discrepancy.terms import MOST_OWN_DRIFTS, Learnt, drifts_for
+from cosinfer.discrepancy.within import Within
+from cosinfer.results.fit import Fit
+from cosinfer.workflows.prediction.departure.linear import Linearisation
+from cosinfer.workflows.prediction.departure.stored import residuals_of
+
+_MOST_SHIFTS = 500  # their matrix is dense
+
+
+@dataclass(frozen=True, kw_only=True)
+class Departure:
+    """Of one table."""
+
+    linearisation: Linearisation
+    residuals: Residuals
+    series: list[str]
+    system: System
+    learnt: Learnt
+
+    @cached_property
+    def within(self) -> Within | None:
+        residuals, system, points = self.residuals, self.system, self.residuals.points
+        if not system.drifts or all(set(scales) == {"white"} for scales in self.learnt.scales):
+            return None
+        paths = draw_paths(system, self.learnt.scales, points.days, system.series, np.random.default_rng(0))
+        left = residuals.values - paths.mean().at(points)[:, 0]
+        return Within.of(points, left, residuals.variance, system.step)
+
+    @cached_property
+    def shifts(self) -> list[Gaussian]:
+        """The posterior of the parameters' shifts under each set of scales."""
+        size, each = len(self.system.prior.mean), map(self.system.weights, self.learnt.scales)
+        return [Gaussian(posterior.mean[:size], posterior.factor[:size]) for posterior in each]
+
+
+class Departures(NamedTuple):
+    tables: dict[str, Departure]  # by name; none if they cannot be learnt
+    findings: list[Finding]
+
+
+def _message(departure: Departure) -> tuple[Floats, Floats]:
+    """What one table says of the shifts, as a precision and a pull."""
+    prior, means = departure.system.prior, np.array([posterior.mean for posterior in departure.shifts])
+    mean, centred = means.mean(axis=0), means - means.mean(axis=0)
+    squares = centred.T @ centred + sum(shift.factor @ shift.factor.T for shift in departure.shifts)
+    unfold = np.linalg.inv(prior.factor)
+    variances, axes = np.linalg.eigh(unfold @ squares @ unfold.T / len(means))
+    inverse, turn = 1 / np.clip(variances, 1e-12, 1.0), axes.T @ unfold
+    precision = turn.T * (inverse - 1) @ turn
+    return precision, precision @ prior.mean + turn.T @ (inverse * (turn @ (mean - prior.mean)))
+
+
+def _of_tables(fit: Fit, linearisation: Linearisation) -> dict[str, Departure]:
+    prior = linearisation.prior()
+    tables = {table.name: residuals_of(fit, linearisation, table) for table in fit._record.tables}
+
+    def under(name: str, prior: Gaussian, learnt: Learnt | None = None) -> Departure:
+        residuals, series = tables[name]
+        system = System(residuals, prior, curves_for(residuals), drifts_for(residuals))
+        return Departure(
+            linearisation=linearisation,
+            residuals=residuals,
+            series=series,
+            system=system,
+            learnt=learnt or learn(system, residuals, np.random.default_rng(0)),
+        )
+
+    def alone(learnt: dict[str, Learnt]) -> dict[str, Departure]:
+        return {name: under(name, prior, learnt.get(name)) for name in tables}
+
+    def given_others(found: dict[str, Departure], again: bool) -> dict[str, Departure]:
+        """The tables of a joint fit share the parameters, so each starts from what the others say of them."""
+        messages, joint = {name: _message(departure) for name, departure in found.items()}, {}
+        for name, departure in found.items():
+            others = zip(*(message for other, message in messages.items() if other != name), strict=True)
+            told = prior.given(*(np.sum(parts, axis=0) for parts in others))
+            joint[name] = under(name, told, None if again else departure.learnt)
+        return joint
+
+    found = alone(fit._record.discrepancy)
+    if len(tables) == 1 or not len(prior.mean):
+        return found
+    if not fit._record.discrepancy:
+        found = alone({name: departure.learnt for name, departure in given_others(found, again=True).items()})
+    return given_others(found, again=False)
+
+
+def _learn(fit: Fit) -> Departures:
+    linearisation = Linearisation.of(fit)
+    try:
+        if sum(len(linearisation.levels(p)) for p in linearisation.parameters) > _MOST_SHIFTS:
+            raise InputError(f"The groups have over {_MOST_SHIFTS} values in all.")
+        tables = _of_tables(fit, linearisation)
+        if not all(np.isfinite(shift.mean).all() for found in tables.values() for shift in found.shifts):
+            raise InputError("The model is not finite at the middle of the posterior.")
+    except (InputError, np.linalg.LinAlgError) as error:
+        message = (
+            f"The discrepancy could not be learnt, so the intervals are the process model's alone. {error}"
+        )
+        return Departures({}, [Finding("discrepancy.unavailable", message, severity="caution")])
+    if not any(found.system.drifts and len(found.series) > MOST_OWN_DRIFTS for found in tables.values()):
+        return Departures(tables, [])
+    message = f"With over {MOST_OWN_DRIFTS} series, only the drift that they share is learnt."
+    return Departures(tables, [Finding("discrepancy.many_series", message, "Fit one site at a time.")])
+
+
+_KEPT = WeakKeyDictionary[Fit, Departures]()
+
+
+def departures(fit: Fit) -> Departures:
+    """From the fit's stored data, with the scales of its record if it has them."""
+    if fit not in _KEPT:
+        _KEPT[fit] = _learn(fit)
+    return _KEPT[fit]
+
+
+def hand_on(fit: Fit, successor: Fit) -> None:
+    """Let a fit with the same data and draws use what was learnt of another."""
+    _KEPT[successor] = departures(fit)

@@ -1,0 +1,133 @@
+"""A fitted model, linearised in its parameters about the middle of their posterior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from cosinfer.base.arrays import Bools, Draws, Floats, Ints, Values
+from cosinfer.discrepancy.points import Gaussian
+from cosinfer.forward.definition import sensors
+from cosinfer.physics.sample import derive
+from cosinfer.posterior.evaluator import evaluate
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.parameters import Parameter
+from cosinfer.results.fit import Fit
+
+_STEP = 1e-5  # of a parameter's prior sd, for differences
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linearised:
+    """One table's outputs at the point of linearisation, by row."""
+
+    outputs: Draws
+    gradients: Draws  # of each output, as (rows, parameters)
+    shifts: Ints  # (rows, parameters)
+    new_group: Bools  # rows of a group that was not fitted, which are linearised at the population's median
+    drivers: Draws  # that the response curves run along
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """Each parameter of the soil has a shift for its intercept, and then one for each of its groups."""
+
+    parameters: list[Parameter]
+    point: Draws  # one draw's worth of every variable
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Linearisation":
+        """At the medians. A production enters linearly, so it is taken at its mean."""
+        parameters = [parameter for parameter in fit._record.parameters if parameter.kind == "parameter"]
+        linear = {name for p in parameters if p.role == "production" for name in (p.name, p.intercept)}
+        draws = fit._draws().items()
+        return cls(
+            parameters,
+            {name: (np.mean if name in linear else np.median)(v, axis=0)[None] for name, v in draws},
+        )
+
+    def levels(self, parameter: Parameter) -> Floats:
+        """The intercept's value at the point, and each group's."""
+        groups = self.point[parameter.name][0] if parameter.groups else []
+        return np.append(self.point[parameter.intercept], groups)
+
+    @cached_property
+    def offsets(self) -> dict[str, int]:
+        sizes = [len(self.levels(parameter)) for parameter in self.parameters]
+        return {parameter.name: sum(sizes[:number]) for number, parameter in enumerate(self.parameters)}
+
+    @staticmethod
+    def _on_line(parameter: Parameter) -> tuple[float, float]:
+        low, middle, high = parameter.link.to_line(parameter.prior.quantile([0.16, 0.5, 0.84]))
+        return middle, (high - low) / 2
+
+    def prior(self) -> Gaussian:
+        """The fit's own priors, as a normal on each link's scale, with each spread at its median."""
+        means, factors = [np.zeros(0)], [np.zeros((0, 0))]
+        for parameter in self.parameters:
+            (centre, sd), levels = self._on_line(parameter), parameter.link.to_line(self.levels(parameter))
+            spread = self.point[f"{parameter.name}_spread"][0] if parameter.groups else 0.0
+            factor = spread * np.eye(len(levels))
+            factor[:, 0] = sd
+            means.append(centre - levels)
+            factors.append(factor)
+        return Gaussian(np.concatenate(means), block_diag(*factors))
+
+    def over(self, experiment: Experiment, groups: pd.Series) -> Linearised:
+        """`groups` has each condition's label."""
+        values, shifts, new = {}, [], np.zeros(len(groups), bool)
+        parameters = [parameter for parameter in self.parameters if parameter.name in experiment.inferred]
+        for parameter in parameters:
+            level = pd.Index(parameter.groups.labels if parameter.groups else ()).get_indexer(groups) + 1
+            value = parameter.formula().shifted(
+                self.levels(parameter)[level],
+                self._one_draw,
+                parameter.design(experiment.conditions.assign(group="")),
+                np,
+            )
+            values[parameter.name] = value if parameter.effects else value[0]
+            shifts.append(self.offsets[parameter.name] + level)
+            new |= (level == 0) & bool(parameter.groups)
+
+        def outputs(changed: Draws) -> Draws:
+            inputs = {**experiment.values(), **values, **changed}
+            found = evaluate(experiment.recipe, inputs, {}, len(experiment.frame), rows=experiment.rows)
+            return {name: draws[0] for name, draws in found.items()}
+
+        base, slopes = outputs({}), []
+        for parameter in parameters:
+            link, step = parameter.link, _STEP * self._on_line(parameter)[1]
+            moved = outputs({parameter.name: link.from_line(link.to_line(values[parameter.name]) + step)})
+            slopes.append({name: (moved[name] - base[name]) / step for name in base})
+        shape = len(parameters), len(experiment.frame)
+        return Linearised(
+            outputs=base,
+            gradients={name: np.reshape([slope[name] for slope in slopes], shape).T for name in base},
+            shifts=np.reshape([experiment.by_row(shift) for shift in shifts], shape).T.astype(int),
+            new_group=experiment.by_row(new.astype(float)) > 0,
+            drivers={
+                name: experiment.by_row(v)
+                for name, v in curve_drivers(
+                    {**experiment.values(), **values}, experiment.recipe.formulas
+                ).items()
+            },
+        )
+
+    @property
+    def _one_draw(self) -> Draws:
+        return {name: values[0] for name, values in self.point.items()}
+
+
+def curve_drivers(values: Values, formulas: tuple[str, ...]) -> Values:
+    """The temperature and the moisture at the top of the soil, as far as the model reads them."""
+    values, found = derive(values, formulas), {}
+    for driver, names in (
+        ("temperature", ["temperature"]),
+        ("moisture", ["moisture", "gravimetric_moisture"]),
+    ):
+        names = [*(name for _, name in sensors(driver, values)[:1]), *names]
+        if name := next((name for name in names if name in values), None):
+            found[driver] = values[name]
+    return found

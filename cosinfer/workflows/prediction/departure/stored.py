@@ -1,0 +1,94 @@
+"""A fit's own table, made again from what the result stores. So a result of any age can be learnt from."""
+
+import numpy as np
+import pandas as pd
+
+from cosinfer.base.arrays import Floats
+from cosinfer.data.table import Table
+from cosinfer.discrepancy.points import Points, Residuals
+from cosinfer.observation.rows import natural_order
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.settings import Settings
+from cosinfer.results.fit import Fit
+from cosinfer.results.records import TableRecord
+from cosinfer.workflows.prediction.departure.linear import Linearisation
+from cosinfer.workflows.prediction.draws import from_fits
+from cosinfer.workflows.prediction.drivers import Drivers, experiment_for
+
+_PROBES = 64
+
+
+def days_of(frame: pd.DataFrame) -> Floats:
+    """Each row's time in days since 1970; NaN if it has none."""
+    if "time" not in frame:
+        return np.full(len(frame), np.nan)
+    days: Floats = ((frame["time"].dt.tz_localize(None) - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy()
+    return days
+
+
+def stored_frame(fit: Fit, table: TableRecord) -> pd.DataFrame:
+    """The rows that were fitted, with the columns that were read."""
+    setup, suffix, columns = table.as_setup(), table.qualified(""), {}
+    read = {*table.typical, "time"} - table.constants.keys() | {*setup.per_row, f"{table.observed}_sd"}
+    for name, variable in fit.tree["constant_data"].data_vars.items():
+        if variable.dims == (table.qualified("row"),):
+            column = str(name).removesuffix(suffix)
+            if column.endswith("_label"):
+                columns[column.removesuffix("_label")] = pd.Series(variable.to_numpy(), dtype="str")
+            elif column in read:
+                columns[column] = pd.Series(variable.to_numpy())
+    readings = fit.tree["observed_data"][table.qualified(table.observed)].to_numpy()
+    return pd.DataFrame(columns | {table.observed: pd.Series(readings)})
+
+
+def _experiment(fit: Fit, table: TableRecord) -> Experiment:
+    frame, (model,) = stored_frame(fit, table), from_fits([(1.0, fit)], 1, table.name or None)
+    settings = Settings(group="group" if "group" in frame else None, wet_rows="saturate")
+    stated = {name: value for name, value in model.constants.items() if name not in frame}
+    return experiment_for(model, Drivers(Table(table.account, frame, stated), settings), table.as_setup())
+
+
+def residuals_of(fit: Fit, linearisation: Linearisation, table: TableRecord) -> tuple[Residuals, list[str]]:
+    """The table's readings less the model, as exchanges, and the labels of its series."""
+    experiment, noise, point = _experiment(fit, table), table.as_noise(), linearisation.point
+    setup, frame = experiment.setup, experiment.frame
+    groups = experiment.conditions.get("group", pd.Series("", experiment.conditions.index))
+    linear = linearisation.over(experiment, groups)
+    values = {
+        name: point[table.inferred[name]] if name in table.inferred else np.array([table.constants[name]])
+        for name in noise.inputs(setup)
+        if name not in noise.per_series
+    }
+    stated = frame.get(f"{table.observed}_sd", pd.Series(0.0, frame.index)).fillna(0).to_numpy() ** 2
+    rng, expected = np.random.default_rng(0), linear.outputs[table.observed]
+    white = np.asarray(noise.variance(stated, linear.outputs["gross"], values)) * noise.white_variance(values)
+    inputs = {name: point[name][0] for name in experiment.inferred if not point[name][0].ndim}
+    drivers = {name: experiment.by_row(value) for name, value in {**inputs, **experiment.values()}.items()}
+
+    def exchange(change: Floats) -> Floats:
+        """The change in each unit's exchange that goes with a change in the readings."""
+        moved = setup.exchange(expected + change, experiment.layout, drivers).values
+        return moved - setup.exchange(expected, experiment.layout, drivers).values
+
+    units = setup.exchange(expected, experiment.layout, drivers).frame
+    first = experiment.first_rows(units)
+    # Signs at random give the variance exactly for readings that stand alone, and well enough for closures.
+    signs = rng.choice([-1.0, 1.0], (_PROBES if setup.start_prior else 1, len(frame)))
+    labels = units.get("series", pd.Series("", units.index)).fillna("")
+    series = natural_order(labels)
+    points = Points(
+        loading=exchange(linear.outputs["activity"]),
+        gradients=exchange(linear.gradients[table.observed].T).T,
+        shifts=linear.shifts[first],
+        series=pd.Index(series).get_indexer(labels),
+        days=days_of(units),
+        drivers={name: values[first] for name, values in linear.drivers.items()},
+    )
+    residuals = Residuals(
+        points=points,
+        values=exchange(frame[table.observed].to_numpy() - expected),
+        variance=(exchange(signs * np.sqrt(white)) ** 2).mean(axis=0),
+        series=len(series),
+        drifts=noise.drifts,
+    )
+    return residuals, series

@@ -1,0 +1,119 @@
+"""Draws of a model's outputs at new drivers: plain, corrected, and as new observations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from cosinfer.base.arrays import Draws, Floats, Ints
+from cosinfer.posterior.evaluator import evaluate
+from cosinfer.posterior.experiment import Experiment
+from cosinfer.results.records import TableRecord
+from cosinfer.workflows.prediction.departure.correction import Correction, corrections
+from cosinfer.workflows.prediction.draws import ModelDraws
+from cosinfer.workflows.prediction.labels import group_labels
+
+_CHUNK = 512
+
+
+def noise_tables(model: ModelDraws, experiment: Experiment) -> list[TableRecord]:
+    """The fitted tables whose noise a new reading can have."""
+    return [table for table in model.tables if table.setup == experiment.setup.name]
+
+
+def _noise_values(model: ModelDraws, table: TableRecord) -> tuple[Draws, tuple[str, ...]]:
+    """The draws of one table's noise parameters, and the series that have their own."""
+    values, labels = {}, tuple[str, ...]()
+    for name in table.as_noise().inputs(table.as_setup()):
+        if name in table.inferred:
+            values[name] = model.draws[table.inferred[name]].reshape(model.n, -1)
+            labels = labels or model.parameters[table.inferred[name]].series
+        else:
+            values[name] = np.full((model.n, 1), table.constants[name])
+    return values, labels
+
+
+def _stated_variance(table: TableRecord, frame: pd.DataFrame) -> Floats:
+    sd: Floats = frame.get(f"{table.observed}_sd", pd.Series(0.0, frame.index)).fillna(0).to_numpy()
+    return sd**2
+
+
+def _new_readings(
+    model: ModelDraws, table: TableRecord, outputs: Draws, frame: pd.DataFrame, rng: np.random.Generator
+) -> Floats:
+    """(draws, rows), with the noise of one fitted table."""
+    (values, labels), stated = _noise_values(model, table), _stated_variance(table, frame)
+    series = pd.Index(labels, dtype=object).get_indexer(frame.get("series", pd.Series("", frame.index)))
+    return table.as_noise().new_readings(
+        rng, outputs[table.observed], outputs["gross"], stated, values, series
+    )
+
+
+def _corrected(
+    model: ModelDraws,
+    parts: list[Correction],
+    chunk: slice,
+    outputs: Draws,
+    frame: pd.DataFrame,
+    rng: np.random.Generator,
+) -> Draws:
+    """NAME_corrected for the flux and the readings, and `observation_corrected` about the latter."""
+    observed = parts[0].observed
+    names = [name for name in dict.fromkeys([observed, "flux"]) if name in outputs]
+    found = {name: outputs[name].copy() for name in (*names, "observation") if name in outputs}
+    for part in parts:
+        process = {name: values[part.draws] for name, values in outputs.items()}
+        normal = rng.standard_normal(process[observed].shape)
+        for name in names:
+            found[name][part.draws] = part.apply(name, chunk, process, normal)
+        if "observation" not in found:
+            continue
+        present, table = part.draws[~part.absent], part.table
+        if table.observed == observed:
+            stated, values = _stated_variance(table, frame), _noise_values(model, table)[0]
+            white = table.as_noise().white_noise(
+                rng, outputs[observed].shape, outputs["gross"], stated, values
+            )
+            noise = part.white[~part.absent, None] * white[present]
+        else:  # the discrepancy is that of a table with another set-up
+            noise = (outputs["observation"] - outputs[observed])[present]
+        found["observation"][present] = found[observed][present] + noise
+    return {f"{name}_corrected": draws for name, draws in found.items()}
+
+
+def _soils(model: ModelDraws, experiment: Experiment, group: str | None) -> tuple[Ints, pd.DataFrame]:
+    """Each condition's position among the soils that the parameters' effects tell apart, and those soils."""
+    covariates = [effect.column for name in experiment.inferred for effect in model.parameters[name].effects]
+    frame = experiment.conditions.assign(group=group_labels(experiment, group))
+    frame = frame[list(dict.fromkeys(["group", *covariates]))]
+    return frame.groupby(list(frame), sort=False, dropna=False).ngroup().to_numpy(), frame.drop_duplicates()
+
+
+def output_chunks(
+    model: ModelDraws,
+    experiment: Experiment,
+    group: str | None,
+    discrepancy: str | None,
+    rng: np.random.Generator,
+) -> Iterator[Draws]:
+    """Outputs (draws, rows) for successive rows, so that draws × rows is never held whole."""
+    index, soils = _soils(model, experiment, group)
+    draws = {name: model.parameters[name].in_soils(model.draws, soils, rng) for name in experiment.inferred}
+    values, n, transient = experiment.values(), len(experiment.frame), experiment.inputs.transient
+    apart = rng.spawn(1)[0]  # so that the process model's draws are the same with and without
+    parts = corrections(model, experiment, group, discrepancy, apart)
+    for start in range(0, n, size := n if transient else _CHUNK):
+        chunk = slice(start, start + size)
+        rows = {name: array[chunk] for name, array in experiment.rows.items()}
+        conditions: slice | Ints = slice(None) if transient else chunk
+        if "condition" in rows and not transient:
+            conditions, rows["condition"] = np.unique(rows["condition"], return_inverse=True)  # type: ignore[assignment]
+        fixed = {
+            name: np.asarray(value)[conditions] if np.ndim(value) else value for name, value in values.items()
+        }
+        outputs = evaluate(experiment.recipe, fixed, draws, min(size, n - start), index[conditions], rows)
+        frame, turn = experiment.frame.iloc[chunk], np.arange(model.n)
+        if tables := noise_tables(model, experiment):
+            each = np.array([_new_readings(model, table, outputs, frame, rng) for table in tables])
+            outputs["observation"] = each[turn % len(tables), turn]
+        yield outputs | _corrected(model, parts, chunk, outputs, frame, apart) if parts else outputs
