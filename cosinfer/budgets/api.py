@@ -107,8 +107,9 @@ def budget_job(parameters: Parameters, drivers: Drivers | None, given: Given) ->
             ]
             stated = settings.model_dump(exclude={"scheduler", "data", "fit", "unit", "ensemble"})
             checkpoint.claim(domain.identity(), sources, stated)
+        domain.draw_discrepancy()
         totals = add_up(domain, client or settings.scheduler, checkpoint)
-        result = make_budget(domain, totals, unit, recorded, findings)
+        result = make_budget(domain, totals, unit, recorded, [*findings, *domain.findings])
         if settings.ensemble:
             result._scratch = tempfile.TemporaryDirectory()
             path = Path(result._scratch.name) / "ensemble.nc"
@@ -136,6 +137,7 @@ def budget(
     series: str | None = None,
     driver_sd: Mapping[str, float | str] | None = None,
     gaps: Literal["fill", "omit"] | None = None,
+    discrepancy: Literal["learnt", "none"] | None = None,
     mask_frozen: bool | None = None,
     ensemble: int | None = None,
     draws: int | None = None,
@@ -174,6 +176,7 @@ def budget(
         series: The column of a site's table that tells its chambers apart.
         driver_sd: An error of a driver that all cells and times share, as in `{"moisture": 0.03}` or "10%".
         gaps: Whether gaps in time take their month's mean (default) or are left out.
+        discrepancy: "none" gives the process model alone. By default it is as in the fit.
         mask_frozen: Whether soil below 0 °C exchanges nothing.
         ensemble: How many whole flux fields to save in `ensemble.nc`.
         draws: In all (default 1,000).

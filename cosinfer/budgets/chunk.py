@@ -24,6 +24,23 @@ class Population(NamedTuple):
     seed: int
 
 
+class Conditioned(NamedTuple):
+    """A site's discrepancy, given the measurements. Fluxes are in pmol m-2 s-1, by step."""
+
+    flux: Floats  # of the linearised model
+    gross: Floats
+    new_group: Bools  # steps that keep their own draws of the flux
+    change: Floats  # (draws, steps)
+    absent: Bools  # draws that have no discrepancy
+
+
+class Unconditioned(NamedTuple):
+    """A grid's discrepancy: a product of factors, each of which is looked up by a driver or by the time."""
+
+    factors: Draws  # (draws, production and uptake, places)
+    places: dict[str, Ints]  # of each element
+
+
 class Split(NamedTuple):
     """A way to divide the total: a label for each time, or for each cell."""
 
@@ -45,6 +62,8 @@ class Piece:
     source: int
     group: Ints | int = 0  # each element's column in draws of shape (draws, groups)
     population: Population | None = None
+    conditioned: Conditioned | None = None
+    unconditioned: Unconditioned | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +75,7 @@ class Chunk:
     covered: Floats  # the m2 s that count in each cell
     splits: dict[str, Split]
     errors: dict[str, DriverError]
+    unmeasured: tuple[Piece, ...] = ()  # the pieces again, for a soil that was not fitted
 
 
 class Subtotal(NamedTuple):
@@ -65,13 +85,16 @@ class Subtotal(NamedTuple):
     label: str
 
     @classmethod
-    def of_source(cls, source: int) -> "Subtotal":
+    def of_source(cls, source: int, corrected: bool = True) -> "Subtotal":
         """One source's total without the drivers' errors, to split the variance by."""
-        return cls("", f"source {source}")
+        return cls("", f"source {source}" if corrected else f"process model of source {source}")
 
 
 TOTAL = Subtotal("", "total")
 OUTSIDE = Subtotal("", "outside")  # from drivers outside the fitted range
+PROCESS = Subtotal("", "process model")  # the total without the discrepancy
+UNMEASURED = Subtotal("", "unmeasured soil")  # in the first of the draws only
+UNMEASURED_DRAWS = 250
 
 Sums: TypeAlias = dict[Subtotal, Floats]  # production and gross uptake in mol, (draws, 2)
 

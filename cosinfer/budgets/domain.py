@@ -84,6 +84,11 @@ class Domain(ABC):
     grid: Grid | None = None
     area: float | None = None  # m2 of a site, if it is given
     grouped = False  # whether the rows name their own groups
+    corrected = False  # whether a fit's discrepancy is in it, once that is drawn
+
+    @abstractmethod
+    def draw_discrepancy(self) -> None:
+        """Before the first chunk. It may have to be learnt first, and it may add to the `findings`."""
 
     @abstractmethod
     def chunks(self, block: Block, tally: Tally) -> Iterator[Chunk]:

@@ -12,7 +12,19 @@ from numpy.typing import ArrayLike, NDArray
 from cosinfer.base.arrays import Bools, Draws, Floats, Ints, Values
 from cosinfer.base.padding import pad, padded_size
 from cosinfer.base.programs import run
-from cosinfer.budgets.chunk import OUTSIDE, TOTAL, Chunk, DriverError, Integral, Piece, Subtotal, Sums
+from cosinfer.budgets.chunk import (
+    OUTSIDE,
+    PROCESS,
+    TOTAL,
+    UNMEASURED,
+    Chunk,
+    Conditioned,
+    DriverError,
+    Integral,
+    Piece,
+    Subtotal,
+    Sums,
+)
 from cosinfer.observation.recipe import Recipe
 from cosinfer.physics.gases import PICO
 from cosinfer.posterior.evaluator import by_condition, for_draws
@@ -38,13 +50,23 @@ class _Form(NamedTuple):
 
 
 def _tile_results(
-    form: _Form, fixed: Values, weight: Floats, outside: Bools, group: Ints, draws: Draws, shifts: Draws
+    form: _Form,
+    fixed: Values,
+    weight: Floats,
+    outside: Bools,
+    group: Ints,
+    places: dict[str, Ints],
+    drawn: tuple[Draws, Draws, Draws],
 ) -> Values:
-    """For each draw the net `field`, or production and gross uptake by `time`, by `cell` and `outside`."""
-    outputs = for_draws(form.recipe, fixed, {*draws, *shifts} - {""}, {})
+    """For each draw the net `field`, or production and gross uptake by `time`, by `cell` and `outside`.
 
-    def one(drawn: tuple[Draws, Draws]) -> Values:
-        draw, shift = drawn
+    `drawn` has the parameters, the drivers' errors, and the factors of a discrepancy. `process` is the total
+    without those factors.
+    """
+    outputs = for_draws(form.recipe, fixed, {*drawn[0], *drawn[1]} - {""}, {})
+
+    def one(drawn: tuple[Draws, Draws, Draws]) -> Values:
+        draw, shift, factors = drawn
         values = by_condition(draw, group)
         for name, relative, bounds in form.uncertain:
             shifted = fixed[name] * jnp.exp(shift[name]) if relative else fixed[name] + shift[name]
@@ -54,16 +76,21 @@ def _tile_results(
             jnp.broadcast_to(fluxes[name], weight.size).reshape(weight.shape)
             for name in ("production", "gross_uptake")
         )
+        process: Values = (
+            {"process": jnp.stack([(made * weight).sum(), (taken * weight).sum()])} if factors else {}
+        )
+        for name, (raising, lowering) in factors.items():
+            made, taken = made * raising[places[name]], taken * lowering[places[name]]
         if form.whole_fields:
             return {"field": made - taken}
         both = jnp.stack([made * weight, taken * weight])
-        return {
+        return process | {
             "time": both.sum(axis=2),
             "cell": both.sum(axis=1),
             "outside": (both * outside).sum(axis=(1, 2)),
         }
 
-    every: Values = lax.map(one, (draws, shifts))
+    every: Values = lax.map(one, drawn)
     return every
 
 
@@ -109,6 +136,15 @@ def _soils(tile: _Tile, ids: Ints) -> tuple[Draws, NDArray[np.generic]]:
     return piece.draws | by_cell, np.tile(np.arange(tile.width), tile.rows)
 
 
+def _factors(tile: _Tile, chosen: Bools | slice) -> tuple[Draws, dict[str, NDArray[np.generic]]]:
+    if tile.piece.unconditioned is None:
+        return {}, {}
+    factors, places = tile.piece.unconditioned
+    chosen_factors = {name: values[chosen] for name, values in factors.items()}
+    chosen_factors["time"] = pad(chosen_factors["time"].T, tile.rows).T
+    return chosen_factors, {name: tile.cut(place) for name, place in places.items()}
+
+
 def _batch(draws: Draws, start: int, size: int) -> Draws:
     return {name: pad(values[start : start + size], size) for name, values in draws.items()}
 
@@ -126,7 +162,9 @@ def _evaluate(tile: _Tile, ids: Ints, errors: dict[str, DriverError], members: B
     draws = {name: values[chosen] for name, values in draws.items()}
     shifts = {name: error.shifts[piece.positions[chosen]] for name, error in errors.items()}
 
-    n = len(piece.positions[chosen]) if draws or shifts else 1
+    factors, places = _factors(tile, chosen)
+
+    n = len(piece.positions[chosen]) if draws or shifts or factors else 1
     size = 1 if n == 1 else _FIELDS if form.whole_fields else _DRAWS
     draws = draws or {"": np.zeros(n)}  # `lax.map` needs something to run over
     batches = [
@@ -137,12 +175,38 @@ def _evaluate(tile: _Tile, ids: Ints, errors: dict[str, DriverError], members: B
             weight,
             outside,
             group,
-            _batch(draws, at, size),
-            _batch(shifts, at, size),
+            places,
+            (_batch(draws, at, size), _batch(shifts, at, size), _batch(factors, at, size)),
         )
         for at in range(0, n, size)
     ]
     return {name: np.concatenate([batch[name] for batch in batches])[:n] for name in batches[0]}
+
+
+def _correction(piece: Piece, conditioned: Conditioned, by_time: Floats) -> Floats:
+    """What a site's discrepancy adds to the production and the uptake `by_time`, in proportion to each."""
+    weight, (made, taken) = piece.weight[:, 0], np.moveaxis(by_time[..., : len(piece.weight)], 1, 0)
+    gross = made + taken
+    with np.errstate(all="ignore"):
+        share = np.where(
+            conditioned.new_group,
+            conditioned.change / conditioned.gross,
+            ((conditioned.flux + conditioned.change) * weight - (made - taken)) / gross,
+        )
+    share = np.where(conditioned.absent[:, None] | ~np.isfinite(share), 0.0, share)
+    return np.stack([share * made, -share * taken], axis=1)
+
+
+def _corrected(piece: Piece, result: Draws, correction: Floats | None) -> Draws:
+    """A tile's sums with a site's `correction`, and with the `process` total in any case."""
+    result = {"process": result["cell"].sum(axis=-1)} | result
+    if correction is None:
+        return result
+    return result | {
+        "time": result["time"][..., : len(piece.weight)] + correction,
+        "cell": result["cell"] + correction.sum(axis=-1, keepdims=True),
+        "outside": result["outside"] + correction @ piece.outside[:, 0],
+    }
 
 
 def integrate(chunk: Chunk) -> Integral:
@@ -152,15 +216,22 @@ def integrate(chunk: Chunk) -> Integral:
     def add(subtotal: Subtotal, piece: Piece, pmol: Floats) -> None:
         sums.setdefault(subtotal, np.zeros((chunk.n_draws, 2)))[piece.positions] += pmol * PICO
 
+    for piece in chunk.unmeasured:
+        for tile in _tiles(piece):
+            add(UNMEASURED, piece, _evaluate(tile, chunk.ids, chunk.errors)["cell"].sum(axis=-1))
     for piece in chunk.pieces:
         for tile in _tiles(piece):
             result, cells = _evaluate(tile, chunk.ids, chunk.errors), piece.cells[tile.cells]
+            exact = _evaluate(tile, chunk.ids, {}) if chunk.errors else result
+            correction = _correction(piece, piece.conditioned, exact["time"]) if piece.conditioned else None
+            result, exact = (_corrected(piece, each, correction) for each in (result, exact))
             by_cell, by_time = result["cell"][..., : len(cells)], result["time"][..., : len(piece.weight)]
             net_by_cell[np.ix_(piece.positions, cells)] += (by_cell[:, 0] - by_cell[:, 1]) * PICO
             add(TOTAL, piece, by_cell.sum(axis=-1))
             add(OUTSIDE, piece, result["outside"])
-            without_errors = _evaluate(tile, chunk.ids, {})["cell"] if chunk.errors else by_cell
-            add(Subtotal.of_source(piece.source), piece, without_errors.sum(axis=-1))
+            add(PROCESS, piece, result["process"])
+            add(Subtotal.of_source(piece.source), piece, exact["cell"].sum(axis=-1))
+            add(Subtotal.of_source(piece.source, corrected=False), piece, exact["process"])
             for name, split in chunk.splits.items():
                 labels = split.labels[cells] if split.axis == "cell" else split.labels
                 amounts = by_cell if split.axis == "cell" else by_time

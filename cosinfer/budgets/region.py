@@ -1,6 +1,8 @@
 """A grid's cells as the domain of a budget."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +19,9 @@ from cosinfer.budgets.timeline import timeline
 from cosinfer.observation.inputs import find_inputs
 from cosinfer.observation.setup import plain_flux
 from cosinfer.physics.sample import route
+
+if TYPE_CHECKING:
+    from cosinfer.budgets.region_discrepancy import RegionDiscrepancy
 
 _CELL_DRAWS = 4_000_000  # draws × cells that are held for the maps
 _MOST_STEPS = 24  # in one chunk
@@ -74,6 +79,7 @@ class Region(Domain):
         self.grid, self.source, self.settings = grid, grid.source, settings
         self.simulated = "simulated" in str(grid.dataset.attrs.get("title", "")).lower()
         self.components = components = [_component(allotment, grid, stated) for allotment in allotments]
+        self._discrepancies: list[RegionDiscrepancy] = []
         self._mapped_classes = [label for component in components for label in component.classes]
         self._drivers = list(dict.fromkeys(name for component in components for name in component.drivers))
 
@@ -109,7 +115,19 @@ class Region(Domain):
         indices = np.mgrid[tuple(block.slices.values())].reshape(len(block.slices), -1)
         return np.asarray(np.ravel_multi_index(indices, self.grid.shape))
 
+    def draw_discrepancy(self) -> None:
+        from cosinfer.budgets.region_discrepancy import RegionDiscrepancy
+        from cosinfer.workflows.prediction.departure.correction import cautions
+
+        for component in self.components:
+            self.findings += cautions(component.posterior, self.settings.discrepancy)
+            self._discrepancies.append(RegionDiscrepancy(component, self.settings, self.timeline))
+        self.corrected = any(discrepancy.wanted for discrepancy in self._discrepancies)
+
     def chunks(self, block: Block, tally: Tally) -> Iterator[Chunk]:
+        from cosinfer.budgets.region_discrepancy import unmeasured, varying_between_soils
+
+        single_soil = any(map(varying_between_soils, self.components))
         grid, settings, ids = self.grid, self.settings, self._cell_ids(block)
         splits = {name: Split("cell", grid.class_labels(name, block)) for name in settings.other_splits}
         classes = grid.class_labels(settings.classes, block) if settings.classes else np.full(len(ids), "")
@@ -121,14 +139,16 @@ class Region(Domain):
                 name: np.broadcast_to(grid.read(name, block, times), weight.shape) for name in self._drivers
             }
             complete = (weight > 0) & ~np.isnan(sum(drivers.values(), np.zeros(weight.shape)))
-            pieces, covered = [], np.zeros(len(ids))
-            for component in self.components:
+            pieces, others, covered = [], [], np.zeros(len(ids))
+            for component, discrepancy in zip(self.components, self._discrepancies, strict=True):
                 chosen = np.isin(classes, component.classes) | (component.elsewhere & unmapped)
                 if len(cells := np.flatnonzero(chosen & complete.any(axis=0))):
                     usable = complete[:, cells]
                     values: Values = {n: _filled(drivers[n][:, cells], usable) for n in component.drivers}
                     counted = weight[:, cells] * usable
-                    pieces.append(self._piece(component, values, counted, cells, tally))
+                    piece = self._piece(component, values, counted, cells, tally)
+                    pieces.append(replace(piece, unconditioned=discrepancy.over(piece, times)))
+                    others.append(unmeasured(pieces[-1], component, settings.seed) if single_soil else None)
                     covered[cells] = counted.sum(axis=0)
             tally["surface"] += (weight if masked else weight * complete.any(axis=0)).sum()
             tally["complete"] += (weight * complete).sum()
@@ -145,6 +165,7 @@ class Region(Domain):
                     covered=covered,
                     splits=splits | self._time_splits(times),
                     errors=self.errors,
+                    unmeasured=tuple(filter(None, others)),
                 )
 
     def identity(self) -> str:

@@ -15,17 +15,28 @@ from cosinfer.checks.verdict import failed_checks
 from cosinfer.observation.sign import SIGN
 from cosinfer.physics.gases import GASES
 from cosinfer.physics.sample import RULES
-from cosinfer.results.records import TotalRow
+from cosinfer.results.records import Statistics, TotalRow
 from cosinfer.workflows.prediction.draws import ModelDraws
 
 _Remark: TypeAlias = str | Finding  # a note, or a warning
 
+_DISCREPANCY_AT_SITE = (
+    "The total includes the discrepancy. It follows the measurements where the fit has any of the same "
+    "series and times, so use --discrepancy none for a scenario."
+)
+_DISCREPANCY_ON_GRID = (
+    "The discrepancy is as large as at the fitted soil, and all cells share it in each draw."
+)
 _REGION = 1e8  # m2; beyond some 10 km across, one soil stands for others
 
 
 class Remarks(NamedTuple):
     notes: list[str]
     findings: list[Finding]
+
+
+def is_region(domain: Domain, tally: Tally) -> bool:
+    return bool(domain.grid and tally["counted"] / domain.timeline.seconds.sum() > _REGION)
 
 
 def _percent(share: float) -> str:
@@ -91,7 +102,7 @@ def _about_parameters(domain: Domain, component: Component, tally: Tally) -> Ite
             if domain.grouped
             else f"{soil} --groups chooses otherwise."
         )
-    elif domain.grid and tally["counted"] / domain.timeline.seconds.sum() > _REGION:
+    elif is_region(domain, tally):
         yield Finding(
             "budget.single_soil",
             "The fit is to a single soil, which is stretched over a region. Variation between soils is not "
@@ -119,25 +130,27 @@ def _about_depth(domain: Domain, component: Component) -> Iterator[Finding]:
         )
 
 
-def _about_fit(posterior: ModelDraws) -> Iterator[Finding]:
+def _about_fit(posterior: ModelDraws, corrected: bool) -> Iterator[Finding]:
     if (fit := posterior.fit) is None:
         return
     if not fit.converged:
         message = f"The fit of {posterior.label} did not converge, so this total is not to be trusted."
         yield Finding("budget.unconverged", message, severity="failure")
     elif failed := failed_checks(fit._record.findings, "model"):
-        yield Finding(
-            "budget.misfit",
-            f"The fit of {posterior.label} fails predictive checks ({listing(failed, 4)}), so the interval "
-            "may be too narrow.",
+        consequence = (
+            ". The discrepancy allows for that, and `cosinfer validate` shows how well."
+            if corrected
+            else ", so the interval may be too narrow."
         )
+        message = f"The fit of {posterior.label} fails predictive checks ({listing(failed, 4)}){consequence}"
+        yield Finding("budget.misfit", message)
     yield from (finding for finding in fit._record.findings if finding.code == SIGN)
 
 
 def _about_extrapolation(shares: dict[str, float], tally: Tally) -> _Remark:
     drivers = [kind.removeprefix("fitted:") for kind in tally if kind.startswith("fitted:") and tally[kind]]
     text = (
-        f"{shares['net']:.0%} of the net total, and {shares['gross']:.0%} of the gross exchange, comes from "
+        f"{shares['net']:z.0%} of the net total, and {shares['gross']:.0%} of the gross exchange, comes from "
         "drivers outside the range of the fitted data"
     )
     text += f" ({listing(drivers)})." if drivers else "."
@@ -161,7 +174,9 @@ def remarks_on(domain: Domain, tally: Tally, unit: Unit, extrapolated: dict[str,
     for component in domain.components:
         remarks += _about_parameters(domain, component, tally)
         remarks += _about_depth(domain, component)
-        remarks += _about_fit(component.posterior)
+        remarks += _about_fit(component.posterior, domain.corrected)
+    if domain.corrected:
+        remarks.append(_DISCREPANCY_ON_GRID if domain.grid else _DISCREPANCY_AT_SITE)
     if extrapolated:
         remarks.append(_about_extrapolation(extrapolated, tally))
     for name, sd in domain.settings.driver_sd.items():
@@ -175,9 +190,21 @@ def remarks_on(domain: Domain, tally: Tally, unit: Unit, extrapolated: dict[str,
 
 
 def verdict_on(
-    net: TotalRow, gas: str, *, uncertain: bool, fitted: bool, converged: bool, warned: bool
+    net: TotalRow,
+    gas: str,
+    *,
+    process: Statistics | None,
+    unmeasured: Statistics | None,
+    several: bool,
+    uncertain: bool,
+    fitted: bool,
+    converged: bool,
+    warned: bool,
 ) -> str:
-    start = f"The net {GASES[gas].label} flux is"
+    whose = " of this one soil, stretched over the whole region," if unmeasured else ""
+    if unmeasured and several:
+        whose = " of these few soils, each stretched over its class,"
+    start = f"The net {GASES[gas].label} flux{whose} is"
     if uncertain:
         amount = interval(Quantiles(q05=net.q05, q50=net.q50, q95=net.q95))
         verdict = f"{start} {amount} {net.unit} (median and 90 % interval; negative is uptake)."
@@ -187,6 +214,11 @@ def verdict_on(
             f"{start} {amount} {net.unit} (negative is uptake). Every parameter is fixed, so it has no "
             "interval."
         )
+    if unmeasured:
+        other = interval(unmeasured)
+        verdict += f" For an unmeasured soil it is {other}, from the prior of the spread between soils."
+    if process:
+        verdict += f" The process model alone gives {interval(process)}."
     if uncertain and not fitted:
         verdict += " It rests on the priors, not on data."
     if not converged:

@@ -4,16 +4,16 @@ import numpy as np
 
 from cosinfer.base.errors import InputError
 from cosinfer.base.findings import Finding
-from cosinfer.budgets.chunk import TOTAL
+from cosinfer.budgets.chunk import PROCESS, TOTAL, UNMEASURED, UNMEASURED_DRAWS
 from cosinfer.budgets.domain import Domain
 from cosinfer.budgets.maps import axes, maps_of
-from cosinfer.budgets.remarks import remarks_on, verdict_on
+from cosinfer.budgets.remarks import is_region, remarks_on, verdict_on
 from cosinfer.budgets.running import Totals
 from cosinfer.budgets.settings import Unit
-from cosinfer.budgets.totals import extrapolated_shares, split_totals, variance_shares
+from cosinfer.budgets.totals import extrapolated_shares, net_total, split_totals, variance_shares
 from cosinfer.posterior.model_file import Given
 from cosinfer.results.budget import Budget
-from cosinfer.results.records import BudgetModel, BudgetRecord
+from cosinfer.results.records import BudgetModel, BudgetRecord, statistics
 
 
 def _require_total(totals: Totals, source: str) -> None:
@@ -51,9 +51,22 @@ def make_budget(
     extrapolated = extrapolated_shares(totals) if fits else None
     remarks = remarks_on(domain, totals.tally, unit, extrapolated)
     findings = list(dict.fromkeys([*findings, *remarks.findings]))
+    process = unmeasured = None
+    if domain.corrected:
+        data["net_process"] = (
+            "draw",
+            (draws := net_total(domain, totals, unit, PROCESS)),
+            {"units": unit.text, "long_name": "net of the process model alone in each draw"},
+        )
+        process = statistics(draws)
+    if UNMEASURED in totals.sums and is_region(domain, totals.tally):
+        unmeasured = statistics(net_total(domain, totals, unit, UNMEASURED)[:UNMEASURED_DRAWS])
     verdict = verdict_on(
         summary[0],
         gas,
+        process=process if variance and variance.get("discrepancy") else None,
+        unmeasured=unmeasured,
+        several=len({component.source for component in domain.components}) > 1,
         uncertain=bool(variance),
         fitted=bool(fits),
         converged=converged,
@@ -83,5 +96,7 @@ def make_budget(
         outside_fitted_range=extrapolated,
         capped_moisture=round(totals.tally["wet steps"]),
         notes=list(dict.fromkeys([*domain.notes, *domain.timeline.notes, *remarks.notes])),
+        process_total=process,
+        unmeasured_soil=unmeasured,
     )
     return Budget._build({"/": data}, record)

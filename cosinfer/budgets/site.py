@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cosinfer.base.arrays import Floats, Ints, Values
 from cosinfer.base.checkpoint import fingerprint
-from cosinfer.base.errors import InputError
+from cosinfer.base.errors import InputError, count, listing
 from cosinfer.base.findings import Finding
-from cosinfer.budgets.chunk import Chunk
+from cosinfer.budgets.chunk import Chunk, Piece
 from cosinfer.budgets.domain import Domain, Tally, calendar_labels
 from cosinfer.budgets.grid import Block
 from cosinfer.budgets.settings import BudgetSettings
 from cosinfer.budgets.sources import Allotment, Component, driver_errors
-from cosinfer.budgets.timeline import timeline
+from cosinfer.budgets.timeline import DAY, timeline
 from cosinfer.data.table import Table
 from cosinfer.observation.setup import plain_flux
 from cosinfer.posterior.experiment import Experiment
 from cosinfer.workflows.prediction.drivers import Drivers, experiments_for
+
+if TYPE_CHECKING:
+    from cosinfer.budgets.site_discrepancy import SiteDiscrepancy
 
 _MOST_STEPS = 8192  # in one chunk, unless a model steps through time
 
@@ -69,6 +72,7 @@ class Site(Domain):
         self.settings, self._experiments = settings, experiments
         self.components = [_component(*pair) for pair in zip(allotments, experiments, strict=True)]
         self.source, self.simulated = table.account["source"], table.account["simulated"]
+        self._discrepancies: dict[int, SiteDiscrepancy] = {}  # by the component's number
         self.blocks = [Block({})]
         self.area = table._constants.get("area")
         self.grouped = settings.groups == "new" and any("group" in e.conditions for e in experiments)
@@ -110,6 +114,43 @@ class Site(Domain):
         position, labels = pd.factorize(experiment.conditions["group"][self._timed].fillna(""))
         return _RowGroups(list(labels), position)
 
+    def _uneven_series(self) -> list[Finding]:
+        """A series that is missing for most of a month is filled with the others, however they differ."""
+        rows, timeline = self._experiments[0].conditions[self._timed], self.timeline
+        if "series" not in rows or self.settings.gaps != "fill":
+            return []
+        months, series = 12 * timeline.year + timeline.month, rows["series"].fillna("").to_numpy()
+        covered = pd.Series(timeline.length).groupby([months, series]).sum().unstack(fill_value=0)
+        if not (missing := covered.lt(covered.max(axis=1) / 2, axis=0)).any(axis=None):
+            return []
+        message = (
+            f"In {missing.any(axis=1).sum()} of {count(len(missing), 'month')} the total is mostly the mean "
+            f"of other series than {listing(missing.columns[missing.any()])}, which lack drivers there. How "
+            "they differ is not in the interval."
+        )
+        return [
+            Finding("budget.uneven_series", message, "Give every series its rows, with the site's drivers.")
+        ]
+
+    def draw_discrepancy(self) -> None:
+        from cosinfer.budgets.site_discrepancy import SiteDiscrepancy
+        from cosinfer.workflows.prediction.departure.correction import cautions, corrections
+
+        settings, timeline = self.settings, self.timeline
+        group = None if settings.groups == "new" else settings.groups
+        ends = min(timeline.fills.min(), timeline.start.min()), (timeline.start + timeline.length).max()
+        period = ends[0] / DAY, max(ends[1], timeline.fills.max()) / DAY
+        for number, (component, experiment) in enumerate(
+            zip(self.components, self._experiments, strict=True)
+        ):
+            rng, posterior = np.random.default_rng([settings.seed, 3, number]), component.posterior
+            self.findings += cautions(posterior, settings.discrepancy, experiment)
+            if parts := corrections(posterior, experiment, group, settings.discrepancy, rng, period):
+                rows = experiment.first_rows(experiment.conditions)[self._timed]
+                self._discrepancies[number], self.corrected = SiteDiscrepancy(parts, rows, timeline), True
+        if self.corrected:
+            self.findings += self._uneven_series()
+
     def chunks(self, block: Block, tally: Tally) -> Iterator[Chunk]:
         steps, cell = int(self._timed.sum()), np.zeros(1, int)
         transient = any(component.inputs.transient for component in self.components)
@@ -117,7 +158,7 @@ class Site(Domain):
         all_columns = [self._columns(experiment) for experiment in self._experiments]
         all_groups = [self._groups(experiment) for experiment in self._experiments]
         for start in range(0, steps, length):
-            times, pieces = slice(start, start + length), []
+            times, pieces = slice(start, start + length), list[Piece]()
             weight = self.timeline.seconds[times, None]
             for component, columns, groups in zip(self.components, all_columns, all_groups, strict=True):
                 drivers: Values = {name: column[times] for name, column in columns.items()}
@@ -125,6 +166,8 @@ class Site(Domain):
                 if groups is not None:
                     draws = component.draws("new", self.settings.seed, groups.labels)
                     piece = replace(piece, draws=draws, group=groups.position[times, None])
+                if discrepancy := self._discrepancies.get(len(pieces)):
+                    piece = replace(piece, conditioned=discrepancy.over(times))
                 pieces.append(piece)
             tally["surface"] += weight.sum()
             yield Chunk(

@@ -18,7 +18,11 @@ MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "
 @dataclass(frozen=True, kw_only=True)
 class Timeline:
     seconds: Floats  # that each step stands for in the total
-    years: Floats  # the same in years of its calendar, so that a whole year is 1 whatever its days
+    start: Floats  # of each step itself, in `EPOCH` seconds
+    length: Floats  # s
+    filled: Floats  # the share of its `seconds` that fills gaps
+    fills: Floats  # (steps, 2): the start and end of the period in which those gaps lie
+    years: Floats  # `seconds` in years of its calendar, so that a whole year is 1 whatever its days
     year: Ints
     month: Ints  # 0 to 11
     coverage: float
@@ -98,6 +102,7 @@ def timeline(
         begin, end = min(begin, extent[0]), max(end, extent[1] + np.median(length))
     month = np.searchsorted(edges, start + length / 2, "right") - 1
     seconds, notes, findings = length / len(np.unique(series)), [note], []
+    own, fills = seconds, np.tile([begin, end], (len(start), 1))
     coverage = min(seconds.sum() / (end - begin), 1.0)
     if coverage < 1 - 1e-9:
         treatment = "The total is for the covered time alone (--gaps fill scales it up)."
@@ -106,7 +111,10 @@ def timeline(
             treatment = "The gaps take the mean flux of the covered time (--gaps omit leaves them out)."
         elif gaps == "fill":
             due, covered = np.diff(np.clip(edges, begin, end)), np.bincount(month, seconds, len(edges) - 1)
-            seconds = seconds * due[month] / covered[month]
+            seconds, fills = (
+                seconds * due[month] / covered[month],
+                np.clip(edges, begin, end)[np.stack([month, month + 1], axis=1)],
+            )
             treatment = "Gaps take the mean flux of their calendar month (--gaps omit leaves them out)."
             if empty := int(((due > 0) & (covered == 0)).sum()):
                 treatment += f" Months without any row ({empty}) are left out of the total and of its period."
@@ -120,6 +128,10 @@ def timeline(
     )
     return Timeline(
         seconds=seconds,
+        start=start,
+        length=length,
+        filled=np.maximum(1 - own / seconds, 0),
+        fills=fills,
         years=years,
         year=first_year + month // 12,
         month=month % 12,

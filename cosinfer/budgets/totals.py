@@ -83,6 +83,18 @@ def split_totals(domain: Domain, totals: Totals, unit: Unit, split: str) -> Spli
     return SplitTotals(split, labels, draws, unit.text)
 
 
+def net_total(domain: Domain, totals: Totals, unit: Unit, subtotal: Subtotal) -> Floats:
+    """The draws of another sum over the whole domain."""
+    return np.asarray(totals.sums[subtotal] @ _SIGNS["net"] * _scale(domain, totals, unit, TOTAL))
+
+
+def _explained(net: Floats, process: Floats) -> float:
+    """The variance of a corrected total that follows the process model's total."""
+    if np.array_equal(net, process):
+        return float(net.var())
+    return float(net.var() * np.corrcoef(net, process)[0, 1] ** 2) if np.ptp(process) > 0 else 0.0
+
+
 def variance_shares(domain: Domain, totals: Totals) -> dict[str, float] | None:
     """Shares of the total's variance: within models, between them, and added by the drivers' errors."""
     net_of_source = {
@@ -90,18 +102,23 @@ def variance_shares(domain: Domain, totals: Totals) -> dict[str, float] | None:
         for source in {component.source for component in domain.components}
         if (key := Subtotal.of_source(source)) in totals.sums
     }
-    variances = dict.fromkeys(("parameters", "model_choice", "drivers"), 0.0)
+    variances = dict.fromkeys(("parameters", "model_choice", "drivers", "discrepancy"), 0.0)
     for component in domain.components:
         if (mixture := net_of_source.get(component.source)) is None:
             continue
         net, weight = mixture[component.positions], len(component.positions) / domain.settings.draws
+        process = totals.sums[Subtotal.of_source(component.source, corrected=False)] @ _SIGNS["net"]
         # Where a variance is zero, rounding must not make it the whole of the total's.
         if np.ptp(net) > 0:
-            variances["parameters"] += weight * net.var()
+            explained = _explained(net, process[component.positions])
+            variances["parameters"] += weight * explained
+            variances["discrepancy"] += weight * max(net.var() - explained, 0)
         if weight < 1:
             variances["model_choice"] += weight * (net.mean() - mixture.mean()) ** 2
     if domain.errors:
         variances["drivers"] = (totals.sums[TOTAL] @ _SIGNS["net"] - sum(net_of_source.values())).var()
+    if not domain.corrected:
+        del variances["discrepancy"]
     whole = sum(variances.values())
     return {name: variance / whole for name, variance in variances.items()} if whole else None
 

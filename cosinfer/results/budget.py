@@ -42,6 +42,8 @@ class Budget(Result[BudgetRecord]):
             "total": self.total,
             "gross_uptake": self._of("gross_uptake"),
             "production": self._of("production"),
+            "process_total": record.process_total,
+            "unmeasured_soil": record.unmeasured_soil,
             "by": [vars(row) for row in record.summary if row.by != "total"],
             "variance": record.variance,
             "coverage": record.coverage,
