@@ -30,6 +30,7 @@ nav:
   - Choosing a model, priors and noise: choosing.md
   - Reading the checks: checks.md
   - Comparing models: comparing.md
+  - Where the soil departs from the model: discrepancy.md
   - Predictions and budgets: budgets.md
   - Planning an experiment: planning.md
   - The models: models.md

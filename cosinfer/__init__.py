@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from cosinfer.workflows.numpyro_model import numpyro_model
     from cosinfer.workflows.read import read
     from cosinfer.workflows.simulate import simulate
+    from cosinfer.workflows.validation.validate import validate
 
 _HOMES = {
     "ForwardModel": "forward.standalone",
@@ -40,6 +41,7 @@ _HOMES = {
     "register_tortuosity": "physics.tortuosity",
     "simulate": "workflows.simulate",
     "slab": "physics.slab",
+    "validate": "workflows.validation.validate",
 }
 __all__ = [
     "CosinferWarning",
@@ -59,6 +61,7 @@ __all__ = [
     "register_tortuosity",
     "simulate",
     "slab",
+    "validate",
 ]
 
 

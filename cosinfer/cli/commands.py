@@ -70,7 +70,16 @@ def calibrate(drivers: Data = None, *, given: "Given") -> None:
 
 
 @app.command()
-@taking(o.OUTPUT, o.BUDGETING, o.TABLE, o.MODEL, o.GROUPING, o.READING)
+@taking(o.OUTPUT, o.VALIDATING, o.MODEL, o.FITTING, o.READING, o.SAMPLING)
+def validate(data: Data = None, *, given: "Given") -> None:
+    """Refit without parts of your data, and score the predictions and their intervals on those parts."""
+    from cosinfer.workflows.validation.validate import validate_job
+
+    run_job(lambda _: validate_job(data, given), given)
+
+
+@app.command()
+@taking(o.OUTPUT, o.BUDGETING, o.TABLE, o.MODEL, o.GROUPING, o.DISCREPANCY, o.READING)
 def budget(
     drivers: Annotated[
         list[str] | None, typer.Argument(help="A site's table, or a grid in one or more files.")

@@ -91,6 +91,10 @@ CALIBRATING = _group(
     sets=(Whole, "N", "Number of simulated data sets (default 200)."),
     simulate_noise=(Text, "NAME", "Simulate with another noise than is fitted."),
 )
+VALIDATING = _group(
+    "Validation",
+    leave_out=(Many, "blocks|later|groups|rows", "What to hold out; by default as suits the table."),
+)
 BUDGETING = SEED | _group(
     "Budget",
     fit=(Many, "DIR|CLASS=DIR", "The fit or comparison to draw from; repeat it with --classes."),

@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from cosinfer.base.arrays import Numeric, Values
 from cosinfer.forward.definition import Definition
@@ -14,7 +15,7 @@ _SNOW_DIFFUSIVITY = 0.64  # of that in free air
 
 
 class Cover(TypedDict):
-    frozen: NotRequired[Numeric]
+    frozen: NotRequired[ArrayLike]
     resistance: NotRequired[Numeric]  # s m-1
 
 

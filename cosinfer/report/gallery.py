@@ -26,6 +26,7 @@ from cosinfer.results.comparison import Comparison
 from cosinfer.results.fit import Fit
 from cosinfer.results.records import Record
 from cosinfer.results.result import Result
+from cosinfer.results.validation import Validation
 
 # Text stays text in the SVG, so the browser draws any script that a label is written in.
 _STYLE = {
@@ -235,3 +236,20 @@ def _of_calibration(calibration: Calibration) -> list[Section]:
         _picture(caption.format(name), partial(plots.ranks, calibration, name), height=2.5) for name in names
     ]
     return [Section("Ranks", shown)]
+
+
+@figures.register
+def _of_validation(validation: Validation) -> list[Section]:
+    caption = (
+        "Left out: {}. Each held-out total against its prediction, with a 90 % interval. Misses are orange."
+    )
+    return [
+        Section(
+            f"Totals from the {predictor}",
+            [
+                _picture(caption.format(scheme), partial(plots.held_out, validation, scheme, predictor))
+                for scheme in dict.fromkeys(row.left_out for row in validation._record.summary)
+            ],
+        )
+        for predictor in ("corrected model", "process model")
+    ]

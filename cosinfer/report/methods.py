@@ -14,6 +14,7 @@ from cosinfer.results.comparison import Comparison
 from cosinfer.results.fit import Fit
 from cosinfer.results.records import FitRecord, Record, TableRecord
 from cosinfer.results.result import Result
+from cosinfer.results.validation import Validation
 
 _TORTUOSITY_SOURCES = {
     "penman": "penman1940",
@@ -196,4 +197,15 @@ def _of_calibration(calibration: Calibration, works: Bibliography) -> str:
         f"We checked {listing(record.labels, 20)}{works.cite(*record.references)} by simulation-based "
         f"calibration{works.cite('talts2018')}: {record.sets} data sets were simulated from the priors with "
         f"{simulated_noise} noise, and fitted with {fitted_noise} noise by {_sampler(record, works)}."
+    )
+
+
+@_paragraph.register
+def _of_validation(validation: Validation, works: Bibliography) -> str:
+    record = validation._record
+    return (
+        f"We cross-validated {record.label}{works.cite(*record.references)}, refitting it to each fold by "
+        f"{_sampler(record, works)}. {record.folds} {_discrepancy(works)} The model with and without it was "
+        f"scored against a mean and a linear regression on {listing(record.regressors) or 'a constant'}, "
+        "each fitted to the held-out row's own series or group where that was among the fitted rows."
     )

@@ -17,6 +17,7 @@ from cosinfer.results.comparison import Comparison
 from cosinfer.results.fit import Fit
 from cosinfer.results.records import DataRecord, Record, TableRecord
 from cosinfer.results.result import Result
+from cosinfer.results.validation import Validation
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -76,6 +77,13 @@ def _of_calibration(calibration: Calibration) -> Subject:
     data = calibration._record.tables
     usage = [f"{count(table.rows_used)} used." for table in data]
     return Subject(f"Calibration on the drivers of {_sources(data)}", data, usage)
+
+
+@_subject.register
+def _of_validation(validation: Validation) -> Subject:
+    record = validation._record
+    usage = [f"{count(table.rows_used)} used." for table in record.tables]
+    return Subject(f"Validation of {record.label} on {_sources(record.tables)}", record.tables, usage)
 
 
 def _title(result: Result[Record]) -> str:

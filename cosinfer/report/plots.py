@@ -17,6 +17,7 @@ from cosinfer.report.fit_data import (
 )
 from cosinfer.report.fit_departure import departure
 from cosinfer.report.fit_parameters import chains, groups, pair, prior_posterior
+from cosinfer.report.validation_figures import held_out
 
 __all__ = [
     "autocorrelation",
@@ -28,6 +29,7 @@ __all__ = [
     "departure",
     "distribution",
     "groups",
+    "held_out",
     "observed_predicted",
     "pair",
     "predictive",

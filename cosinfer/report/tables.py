@@ -22,6 +22,7 @@ from cosinfer.results.records import (
     TableRecord,
 )
 from cosinfer.results.result import Result
+from cosinfer.results.validation import Validation
 
 _TYPICAL_SOIL = "typical soil at the median of each driver"
 
@@ -246,3 +247,55 @@ def _of_calibration(calibration: Calibration) -> list[TextTable]:
         rows = [[true, *map(str, counts)] for true, counts in choices.iterrows()]
         shown.append(TextTable("True against chosen", head, rows, "Numbers of simulated data sets."))
     return shown
+
+
+@tables.register
+def _of_validation(validation: Validation) -> list[TextTable]:
+    record = validation._record
+    head = [
+        "left out",
+        "predicted by",
+        f"error ({record.unit})",
+        "over the regression's",
+        "readings covered",
+        "totals covered",
+    ]
+    scores = [
+        [
+            row.left_out,
+            row.predictor,
+            number(row.rmse),
+            f"{row.relative_error:.2f}",
+            f"{row.readings_covered:.0%}",
+            f"{round(row.totals_covered * row.totals)} of {row.totals}",
+        ]
+        for row in record.summary
+    ]
+    moved = [
+        [
+            row.name,
+            f"{number(row.lowest)} to {number(row.highest)}",
+            f"{row.movement:.1f}",
+            f"{row.movement_allowed:.1f}",
+        ]
+        for row in record.parameters
+    ]
+    note = (
+        "The spread between folds over what their intervals lead one to expect. About 1 is as it should be."
+    )
+    shown = [
+        TextTable(
+            "Held-out scores",
+            head,
+            scores,
+            f"The error is a root mean square. Intervals are of 90 %. {record.folds}",
+        ),
+        TextTable(
+            "How far the parameters move",
+            ["name", "medians", "movement", "allowing for the discrepancy"],
+            moved,
+            note,
+            main=len(moved) <= 30,
+        ),
+    ]
+    return [table for table in shown if table.rows]

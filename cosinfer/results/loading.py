@@ -11,10 +11,11 @@ from cosinfer.results.comparison import Comparison
 from cosinfer.results.fit import Fit
 from cosinfer.results.migrations import FORMAT_VERSION
 from cosinfer.results.summaries import log_prior_group, standard_groups
+from cosinfer.results.validation import Validation
 
 Fitted: TypeAlias = Fit | Comparison | str | Path  # or the folder that holds one
 
-_KINDS = {kind._kind: kind for kind in (Fit, Comparison, Calibration, Budget)}
+_KINDS = {kind._kind: kind for kind in (Fit, Comparison, Calibration, Budget, Validation)}
 
 
 def load(path: str | Path) -> Any:
@@ -24,7 +25,7 @@ def load(path: str | Path) -> Any:
         path: The folder that it was saved in, or its `result.nc`.
 
     Returns:
-        The fit, comparison, budget or calibration.
+        The fit, comparison, budget, calibration or validation.
     """
     path = Path(path) / RESULT if Path(path).is_dir() else Path(path)
     if not path.is_file():

@@ -211,6 +211,43 @@ class CalibrationRecord(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ScoreRow:
+    """One predictor under one way of leaving rows out. The intervals are of 90 %."""
+
+    left_out: str
+    predictor: str
+    rmse: float
+    relative_error: float  # over the regression's
+    bias: float  # predicted less measured
+    readings: int
+    readings_covered: float
+    totals: int
+    totals_covered: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovementRow:
+    name: str
+    lowest: float  # of the folds' medians
+    highest: float
+    movement: float  # their sd, over what their intervals lead one to expect
+    movement_allowed: float  # the same for the intervals that allow for the discrepancy
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValidationRecord(Record):
+    label: str
+    references: list[str]
+    tables: list[DataRecord]
+    unit: str
+    folds: str  # how they were made, in words
+    regressors: list[str]
+    summary: list[ScoreRow]
+    parameters: list[MovementRow]
+    holds: bool | None  # None if too little was held out to tell
+
+
+@dataclass(frozen=True, kw_only=True)
 class TotalRow:
     by: str
     label: str

@@ -36,7 +36,7 @@ def as_frame(rows: Sequence["DataclassInstance"]) -> pd.DataFrame:
 
 
 class Result(Generic[R]):
-    """A fit, a comparison, a budget or a calibration.
+    """A fit, a comparison, a budget, a calibration or a validation.
 
     Attributes:
         tree: Everything that is saved, as an xarray `DataTree`.

@@ -1,0 +1,38 @@
+"""The result of a cross-validation."""
+
+import pandas as pd
+
+from cosinfer.results.records import ValidationRecord
+from cosinfer.results.result import JsonObject, Result, as_frame
+
+
+class Validation(Result[ValidationRecord]):
+    """How well the model predicts parts of the data that it was not fitted to."""
+
+    _kind, _command = "validation", "validate"
+    _schema = ValidationRecord
+
+    def summary(self) -> pd.DataFrame:
+        """The error and the coverage of each predictor, under each way of leaving rows out."""
+        return as_frame(self._record.summary).set_index(["left_out", "predictor"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """How far each parameter moves between the folds, against its intervals."""
+        rows = self._record.parameters
+        return as_frame(rows).set_index("name") if rows else pd.DataFrame(index=pd.Index([], name="name"))
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """The measured mean of each held-out block of each series, and each prediction of it."""
+        frame: pd.DataFrame = self.tree["totals"].to_dataset().to_dataframe()
+        return frame.reset_index(drop=True)
+
+    def _json(self) -> JsonObject:
+        record = self._record
+        return super()._json() | {
+            "holds": record.holds,
+            "unit": record.unit,
+            "scores": [vars(row) for row in record.summary],
+            "parameters": self.parameters.to_dict("index"),
+        }
