@@ -188,3 +188,10 @@ def test_the_model_that_is_made_again_from_stored_data_is_the_fitted_one(float64
     (expected, slope), found = jax.jvp(flux, (f_ca,), (f_ca,)), learnt.departures(old).tables[""].residuals
     np.testing.assert_allclose(old.tree["observed_data"]["flux"] - found.values, expected, rtol=1e-10)
     np.testing.assert_allclose(found.points.gradients[:, 0], slope, rtol=1e-4)
+
+
+@may_warn(MISFIT, WEAK)
+def test_a_soil_whose_parameters_are_all_fixed_is_corrected_too():
+    rows = FOREST[:90]
+    found = bare(ci.fit(rows, f_CA=2e4, P25=2e-10, chains=2).predict(rows))
+    assert abs(found["flux_corrected"] - rows[REAL]).mean() < 0.25 * abs(found["flux"] - rows[REAL]).mean()

@@ -134,7 +134,7 @@ def test_a_stopped_run_resumes_to_the_same_answer(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("data", "settings", "totals", "unit"),
     [
-        ("soils", {"group": "soil"}, 4, "pmol m-2 s-1"),
+        ("soils", {"group": "soil", "leave_out": "groups"}, 4, "pmol m-2 s-1"),
         ("jars", {"model": "first-order", "gas": "h2"}, 5, "ppt s-1"),
     ],
 )

@@ -112,6 +112,8 @@ def output_chunks(
             name: np.asarray(value)[conditions] if np.ndim(value) else value for name, value in values.items()
         }
         outputs = evaluate(experiment.recipe, fixed, draws, min(size, n - start), index[conditions], rows)
+        if parts:  # with every parameter of the soil fixed there is one draw
+            outputs = {name: np.broadcast_to(v, (model.n, v.shape[1])) for name, v in outputs.items()}
         frame, turn = experiment.frame.iloc[chunk], np.arange(model.n)
         if tables := noise_tables(model, experiment):
             each = np.array([_new_readings(model, table, outputs, frame, rng) for table in tables])

@@ -10,6 +10,7 @@ from cosinfer.base.checkpoint import Arrays, Checkpoint
 from cosinfer.observation.setup import Units
 from cosinfer.posterior.density import Density
 from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.settings import Settings
 from cosinfer.posterior.specification import Specification, specify
 from cosinfer.results.fit import Fit
 from cosinfer.sampling.samplers import draw
@@ -89,7 +90,13 @@ def run_fold(
 ) -> Arrays:
     """The fit's parameters, and with `blocks` the scores, whose arrays run over `PREDICTORS`."""
     (experiment,), rng = whole.experiments, np.random.default_rng([*seed, 2])
-    part = specify(whole.tables, whole.settings, only=[experiment.frame.index[~held]], lenient=True)
+    said = {name: getattr(whole.settings, name) for name in Settings.model_fields}  # without `leave_out`
+    part = specify(
+        whole.tables,
+        Settings.model_construct(None, **said),
+        only=[experiment.frame.index[~held]],
+        lenient=True,
+    )
     fit = make_fit(draw(Density.of(part), seed, checkpoint), seed, stored=0)
     found = _parameters(fit) | {"converged": np.array(fit.converged)}
     if blocks is None:
