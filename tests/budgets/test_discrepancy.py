@@ -105,3 +105,10 @@ def test_a_comparison_and_a_result_of_the_first_release_have_it(comparison):
 def test_a_chamber_that_is_missing_for_a_month_is_warned_of(forest_fit):
     with pytest.warns(ci.CosinferWarning, match="In 1 of 12 months .* other series than c"):
         ci.budget(forest_fit, FOREST[(FOREST["chamber"] != "c") | (FOREST["time"].dt.month != 5)], draws=50)
+
+
+@pytest.mark.parametrize("change", [{"f_CA": 1000}, {"Q10": 3}])
+def test_another_soil_does_not_get_this_ones_correction(forest_fit, change):
+    with pytest.warns(ci.CosinferWarning, match="not the soil that was measured"):
+        found = ci.budget(forest_fit, FOREST, draws=50, **change)
+    assert found.total == ci.budget(forest_fit, FOREST, draws=50, discrepancy="none", **change).total

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosinfer.base.arrays import Bools, Draws, Floats, Ints
+from cosinfer.base.errors import listing
 from cosinfer.base.findings import Finding
 from cosinfer.discrepancy.paths import Paths, draw_paths
 from cosinfer.discrepancy.points import Points
@@ -85,11 +86,28 @@ def like_tables(
     return [(table, learnt[table.name]) for table in tables[: model.n]]
 
 
+def _overridden(model: ModelDraws, experiment: Experiment) -> list[str]:
+    """The fit's parameters that have other values here, so that the soil is no longer the measured one."""
+    inferred, values = {name for table in model.tables for name in table.inferred}, experiment.values()
+    changed = [
+        name
+        for name in experiment.inputs.parameters.keys() & experiment.table._constants.keys()
+        if all(table.constants.get(name) != values[name] for table in model.tables)
+    ]
+    return sorted({*changed, *(inferred & values.keys())})
+
+
 def cautions(model: ModelDraws, choice: str | None, experiment: Experiment | None = None) -> list[Finding]:
     """What stands in the way of the discrepancy, or of matching an experiment's rows to the fitted ones."""
     if not (model.fit and model.corrects(choice)):
         return []
     findings = [*departures(model.fit).findings]
+    if experiment and (names := _overridden(model, experiment)):
+        message = (
+            f"With {listing(names)} changed this is not the soil that was measured, so its discrepancy is left "
+            "out, and the intervals are the process model's alone."
+        )
+        return [*findings, Finding("discrepancy.overridden", message, subject=names[0])]
     if experiment is None or "time" not in experiment.frame:
         return findings
     for table, departure in like_tables(model, choice, experiment.setup.name, timed=True):
@@ -113,7 +131,8 @@ def corrections(
     period: tuple[float, float] | None = None,
 ) -> list[Correction]:
     """Several like tables share the model's draws in turn. The paths also fill a `period`, in days."""
-    if not (tables := like_tables(model, choice, experiment.setup.name, "time" in experiment.frame)):
+    tables = like_tables(model, choice, experiment.setup.name, "time" in experiment.frame)
+    if not tables or _overridden(model, experiment):
         return []
     days, series, found = days_of(experiment.frame), series_labels(experiment, group), []
     linear = tables[0][1].linearisation.over(experiment, group_labels(experiment, group))
