@@ -31,6 +31,7 @@ class Conditioned(NamedTuple):
     gross: Floats
     new_group: Bools  # steps that keep their own draws of the flux
     change: Floats  # (draws, steps)
+    production: Floats  # in each draw, with its own change
     absent: Bools  # draws that have no discrepancy
 
 

@@ -184,17 +184,14 @@ def _evaluate(tile: _Tile, ids: Ints, errors: dict[str, DriverError], members: B
 
 
 def _correction(piece: Piece, conditioned: Conditioned, by_time: Floats) -> Floats:
-    """What a site's discrepancy adds to the production and the uptake `by_time`, in proportion to each."""
+    """What a site's discrepancy adds to the production and the uptake `by_time`."""
     weight, (made, taken) = piece.weight[:, 0], np.moveaxis(by_time[..., : len(piece.weight)], 1, 0)
-    gross = made + taken
-    with np.errstate(all="ignore"):
-        share = np.where(
-            conditioned.new_group,
-            conditioned.change / conditioned.gross,
-            ((conditioned.flux + conditioned.change) * weight - (made - taken)) / gross,
-        )
-    share = np.where(conditioned.absent[:, None] | ~np.isfinite(share), 0.0, share)
-    return np.stack([share * made, -share * taken], axis=1)
+    net, production = (conditioned.flux + conditioned.change) * weight, conditioned.production * weight
+    added = np.stack(np.broadcast_arrays(production - made, production - net - taken), axis=1)
+    if conditioned.new_group.any():
+        share = conditioned.change / np.where(conditioned.gross > 0, conditioned.gross, np.inf)
+        added = np.where(conditioned.new_group, np.stack([share * made, -share * taken], axis=1), added)
+    return np.where(conditioned.absent[:, None, None], 0.0, added)
 
 
 def _corrected(piece: Piece, result: Draws, correction: Floats | None) -> Draws:

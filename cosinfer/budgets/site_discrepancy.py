@@ -69,18 +69,31 @@ class SiteDiscrepancy:
             for part in parts
         ]
 
-    def over(self, times: slice) -> Conditioned:
-        rows, linear = self._rows[times], self._parts[0].linear
-        n = sum(len(part.draws) for part in self._parts)
-        change, absent = np.zeros((n, len(rows))), np.zeros(n, bool)
+    def _change(self, name: str, times: slice) -> Floats:
+        """(draws, steps): what is added to one output of the linearised model."""
+        rows = self._rows[times]
+        change = np.zeros((sum(len(part.draws) for part in self._parts), len(rows)))
         for part, averaging in zip(self._parts, self._averagings, strict=True):
-            points, paths = part.points("flux", rows), part.paths
+            points, paths = part.points(name, rows), part.paths
             by_path = paths.static(points)
             if averaging:
                 by_path += points.loading[:, None] * averaging.drift(paths, times)
             if within := part.departure.within:
                 by_path += (points.loading * within.at(points)[0])[:, None]
-            change[part.draws], absent[part.draws] = by_path.T[part.path_of], part.absent
+            change[part.draws] = by_path.T[part.path_of]
+        return change
+
+    def over(self, times: slice) -> Conditioned:
+        rows, linear, change = self._rows[times], self._parts[0].linear, self._change("flux", times)
+        made, taken = (linear.outputs[name][rows] for name in ("production", "gross_uptake"))
+        absent = np.zeros(len(change), bool)
+        for part in self._parts:
+            absent[part.draws] = part.absent
         return Conditioned(
-            linear.outputs["flux"][rows], points.loading, linear.new_group[rows], change, absent
+            flux=made - taken,
+            gross=made + taken,
+            new_group=linear.new_group[rows],
+            change=change,
+            production=np.maximum(made + self._change("production", times), 0) if made.any() else made,
+            absent=absent,
         )

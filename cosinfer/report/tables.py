@@ -102,7 +102,9 @@ def _discrepancy(record: FitRecord) -> list[TextTable]:
     rows = []
     for row in (row for row in record.summary if not math.isnan(row.allowed_q05)):
         width = row.allowed_q95 - row.allowed_q05
-        ends = (number(end, min(width / 3.3, abs(end))) for end in (row.allowed_q05, row.allowed_q95))
+        ends = (
+            number(end, min(width / 3.3, abs(end) or width)) for end in (row.allowed_q05, row.allowed_q95)
+        )
         rows.append([row.name, " to ".join(ends), f"{width / (row.q95 - row.q05):.1f}", _estimate(row)[2]])
     likely = any(learnt.probability > 0.5 for learnt in found.values())
     head = ["name", "90 % interval", "times wider", "unit"]

@@ -11,6 +11,7 @@ from cosinfer.discrepancy.elsewhere import bins_of, draw_factors
 from cosinfer.discrepancy.learning import learn
 from cosinfer.discrepancy.paths import draw_paths
 from cosinfer.discrepancy.points import Gaussian, Points, Residuals
+from cosinfer.discrepancy.positive import floor_message
 from cosinfer.discrepancy.system import System
 from cosinfer.discrepancy.terms import PRIORS, drifts_for
 from cosinfer.discrepancy.within import Within
@@ -134,3 +135,14 @@ def test_elsewhere_the_factors_have_a_mean_of_one_and_the_learnt_size():
     assert np.corrcoef(logs["time"].T)[0, 1] == pytest.approx(np.exp(-1), abs=0.04)
     frozen = logs["temperature"][:, bins_of({"temperature": [-99, 0, 0.01, 99]})["temperature"]]
     np.testing.assert_allclose(frozen.std(axis=0), [0.5, 0.5, 0, 0], atol=0.02)
+
+
+@given(st.floats(-4, 2), st.floats(0.3, 3))
+def test_a_floor_gives_the_moments_of_the_cut_normal(mean, sd):
+    prior = Gaussian(np.array([mean, 0.0]), np.array([[sd, 0], [0.6, 0.8]]))
+    found = prior.given(*floor_message(prior.mean, prior.factor @ prior.factor.T, [0]))
+    cut = stats.truncnorm((-1 - mean) / sd, np.inf, mean, sd)
+    assert (found.mean[0], found.factor[0] @ found.factor[0]) == pytest.approx(
+        (cut.mean(), cut.var()), abs=1e-6
+    )
+    assert found.mean[1] == pytest.approx(0.6 * (cut.mean() - mean) / sd, abs=1e-6)

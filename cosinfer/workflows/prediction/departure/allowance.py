@@ -24,6 +24,8 @@ def _intervals(fit: Fit, departure: Departure) -> dict[str, tuple[float, float]]
             for s in departure.shifts[:present]
         ]
     )
+    with np.errstate(divide="ignore"):
+        shifts[linearisation.productions] = np.log1p(np.maximum(shifts[linearisation.productions], -1))
     own, found = fit._draws(_DRAWS * (len(departure.shifts) - present)), dict[str, tuple[float, float]]()
     for parameter in linearisation.parameters:
         levels, link, at = (

@@ -23,7 +23,9 @@ _MOST_VALUES, _FEWEST_PATHS, _MOST_PATHS = 2e7, 200, 1000
 
 
 def loading(outputs: Draws, name: str, observed: str) -> Floats:
-    """The gross exchange, as it moves one output: the flux, or the readings."""
+    """The gross exchange, as it moves one output: the flux, its production, or the readings."""
+    if name == "production":
+        return outputs[name]
     return outputs["activity"] if name == observed else outputs["gross_uptake"] + outputs["production"]
 
 

@@ -14,6 +14,7 @@ from cosinfer.discrepancy.curves import curves_for
 from cosinfer.discrepancy.learning import learn
 from cosinfer.discrepancy.paths import draw_paths
 from cosinfer.discrepancy.points import Gaussian, Residuals
+from cosinfer.discrepancy.positive import floor_message
 from cosinfer.discrepancy.system import System
 from cosinfer.discrepancy.terms import MOST_OWN_DRIFTS, Learnt, drifts_for
 from cosinfer.discrepancy.within import Within
@@ -55,13 +56,19 @@ class Departures(NamedTuple):
     findings: list[Finding]
 
 
-def _message(departure: Departure) -> tuple[Floats, Floats]:
-    """What one table says of the shifts, as a precision and a pull."""
-    prior, means = departure.system.prior, np.array([posterior.mean for posterior in departure.shifts])
+def _moments(departure: Departure) -> tuple[Floats, Floats]:
+    """The mean and the covariance of the shifts, over all sets of scales."""
+    means = np.array([posterior.mean for posterior in departure.shifts])
     mean, centred = means.mean(axis=0), means - means.mean(axis=0)
     squares = centred.T @ centred + sum(shift.factor @ shift.factor.T for shift in departure.shifts)
+    return mean, squares / len(means)
+
+
+def _message(departure: Departure) -> tuple[Floats, Floats]:
+    """What one table says of the shifts, as a precision and a pull."""
+    prior, (mean, covariance) = departure.system.prior, _moments(departure)
     unfold = np.linalg.inv(prior.factor)
-    variances, axes = np.linalg.eigh(unfold @ squares @ unfold.T / len(means))
+    variances, axes = np.linalg.eigh(unfold @ covariance @ unfold.T)
     inverse, turn = 1 / np.clip(variances, 1e-12, 1.0), axes.T @ unfold
     precision = turn.T * (inverse - 1) @ turn
     return precision, precision @ prior.mean + turn.T @ (inverse * (turn @ (mean - prior.mean)))
@@ -85,21 +92,28 @@ def _of_tables(fit: Fit, linearisation: Linearisation) -> dict[str, Departure]:
     def alone(learnt: dict[str, Learnt]) -> dict[str, Departure]:
         return {name: under(name, prior, learnt.get(name)) for name in tables}
 
-    def given_others(found: dict[str, Departure], again: bool) -> dict[str, Departure]:
-        """The tables of a joint fit share the parameters, so each starts from what the others say of them."""
-        messages, joint = {name: _message(departure) for name, departure in found.items()}, {}
+    def informed(found: dict[str, Departure], again: bool) -> dict[str, Departure]:
+        """Each table, given what the others say of the parameters, and that no production is negative."""
+        messages, better = {name: _message(departure) for name, departure in found.items()}, {}
         for name, departure in found.items():
-            others = zip(*(message for other, message in messages.items() if other != name), strict=True)
-            told = prior.given(*(np.sum(parts, axis=0) for parts in others))
-            joint[name] = under(name, told, None if again else departure.learnt)
-        return joint
+            others = [message for other, message in messages.items() if other != name]
+            if others:
+                told = prior.given(*(np.sum(parts, axis=0) for parts in zip(*others, strict=True)))
+                departure = under(name, told, departure.learnt)
+            mean, covariance = _moments(departure)
+            floored = linearisation.productions
+            told = departure.system.prior.given(*floor_message(mean, covariance, floored))
+            # The scales change little unless the floor, or another table, moves the parameters far.
+            moved = bool(others) or (departure.learnt.present > 0 and (mean[floored] < -1).any())
+            better[name] = under(name, told, None if again and moved else departure.learnt)
+        return better
 
     found = alone(fit._record.discrepancy)
-    if len(tables) == 1 or not len(prior.mean):
+    if not len(prior.mean) or (len(tables) == 1 and not linearisation.productions):
         return found
     if not fit._record.discrepancy:
-        found = alone({name: departure.learnt for name, departure in given_others(found, again=True).items()})
-    return given_others(found, again=False)
+        found = alone({name: departure.learnt for name, departure in informed(found, again=True).items()})
+    return informed(found, again=False)
 
 
 def _learn(fit: Fit) -> Departures:

@@ -13,6 +13,7 @@ from cosinfer.forward.definition import sensors
 from cosinfer.physics.sample import derive
 from cosinfer.posterior.evaluator import evaluate
 from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.links import Link
 from cosinfer.posterior.parameters import Parameter
 from cosinfer.results.fit import Fit
 
@@ -57,6 +58,16 @@ class Linearisation:
     def offsets(self) -> dict[str, int]:
         sizes = [len(self.levels(parameter)) for parameter in self.parameters]
         return {parameter.name: sum(sizes[:number]) for number, parameter in enumerate(self.parameters)}
+
+    @cached_property
+    def productions(self) -> list[int]:
+        """The shifts that are changes of a production in proportion to itself."""
+        return [
+            self.offsets[parameter.name] + level
+            for parameter in self.parameters
+            if parameter.role == "production" and parameter.link == Link()
+            for level in range(bool(parameter.groups), len(self.levels(parameter)))
+        ]
 
     @staticmethod
     def _on_line(parameter: Parameter) -> tuple[float, float]:
