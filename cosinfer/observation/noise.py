@@ -97,10 +97,6 @@ class Noise:
         """White noise of scale 1, moved to the same quantiles of a standard normal."""
         raise NotImplementedError
 
-    def white_variance(self, values: Draws) -> Numeric:
-        """Of the white noise at a scale of 1."""
-        return 1.0
-
     def reweigh(self, weight: Numeric, misfit: Numeric, values: Values) -> Numeric:
         """The weight in a robust mean of a reading whose squared residual is `misfit` scales."""
         return weight

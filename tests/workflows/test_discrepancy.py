@@ -195,3 +195,11 @@ def test_a_soil_whose_parameters_are_all_fixed_is_corrected_too():
     rows = FOREST[:90]
     found = bare(ci.fit(rows, f_CA=2e4, P25=2e-10, chains=2).predict(rows))
     assert abs(found["flux_corrected"] - rows[REAL]).mean() < 0.25 * abs(found["flux"] - rows[REAL]).mean()
+
+
+@may_warn(MISFIT, WEAK)
+def test_under_student_noise_outliers_do_not_pull_it():
+    rows = FOREST[:180]
+    spiked = rows.assign(**{FLUX: rows[FLUX].mask(rows.index.isin([20, 90, 150]), 60)})
+    found = bare(ci.fit(spiked, noise="student", chains=2).predict(rows))
+    assert abs(found["flux_corrected"].mean() - rows[REAL].mean()) < 0.1

@@ -45,9 +45,5 @@ class Student(Noise):
         scores: Floats = -np.sign(standard) * special.ndtri(tail)
         return scores
 
-    def white_variance(self, values: Draws) -> Numeric:
-        nu = np.maximum(values["nu"], 2.5)  # at 2 it is infinite
-        return np.asarray(nu / (nu - 2))
-
     def reweigh(self, weight: Numeric, misfit: Numeric, values: Values) -> Numeric:
         return weight * (values["nu"] + 1) / (values["nu"] + misfit)

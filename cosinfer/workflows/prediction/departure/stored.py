@@ -61,7 +61,11 @@ def residuals_of(fit: Fit, linearisation: Linearisation, table: TableRecord) -> 
     }
     stated = frame.get(f"{table.observed}_sd", pd.Series(0.0, frame.index)).fillna(0).to_numpy() ** 2
     rng, expected = np.random.default_rng(0), linear.outputs[table.observed]
-    white = np.asarray(noise.variance(stated, linear.outputs["gross"], values)) * noise.white_variance(values)
+    misses = frame[table.observed].to_numpy() - expected
+    white = np.asarray(noise.variance(stated, linear.outputs["gross"], values))
+    white = white / np.asarray(
+        noise.reweigh(1.0, misses**2 / white, dict(values))
+    )  # an outlier counts little
     inputs = {name: point[name][0] for name in experiment.inferred if not point[name][0].ndim}
     drivers = {name: experiment.by_row(value) for name, value in {**inputs, **experiment.values()}.items()}
 
@@ -86,7 +90,7 @@ def residuals_of(fit: Fit, linearisation: Linearisation, table: TableRecord) -> 
     )
     residuals = Residuals(
         points=points,
-        values=exchange(frame[table.observed].to_numpy() - expected),
+        values=exchange(misses),
         variance=(exchange(signs * np.sqrt(white)) ** 2).mean(axis=0),
         series=len(series),
         drifts=noise.drifts,
