@@ -1,6 +1,6 @@
 """Keeping a production positive, by expectation propagation.
 
-A production enters the flux linearly, so its shift is a change in proportion to itself, and cannot be below −1.
+A production enters the flux linearly, so its shift is a relative change, and cannot be below −1.
 Unchecked, a negative production would stand in for a response to temperature, and grow with it.
 """
 

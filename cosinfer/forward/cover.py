@@ -29,12 +29,12 @@ def cover_of(model: Definition, options: Options, drivers: Values) -> Cover:
     Args:
         model: One that declares `snow_depth` or `frozen_factor` itself is left to deal with it.
         options: The model's, which may name the gas.
-        drivers: `temperature` (°C), `pressure` (Pa), and perhaps `snow_depth` (m).
+        drivers: `temperature` (°C), `pressure` (Pa), and perhaps `snow_depth` (m); below 0 there is none.
 
     Examples:
         >>> from cosinfer.forward.definition import definition
         >>> drivers = {"temperature": 0.0, "pressure": 101325.0, "snow_depth": 0.391}
-        >>> round(cover_of(definition("ehhalt"), {}, drivers)["resistance"], -1)
+        >>> round(float(cover_of(definition("ehhalt"), {}, drivers)["resistance"]), -1)
         10000.0
     """
     cover, applies = Cover(), model.cover()
@@ -43,7 +43,8 @@ def cover_of(model: Definition, options: Options, drivers: Values) -> Cover:
     if "snow_depth" in applies and "snow_depth" in drivers:
         gas = GASES[str(options.get("gas", model.gas))]
         in_air = gas.air_diffusivity(drivers["temperature"] + ZERO_C, drivers["pressure"])
-        cover["resistance"] = drivers["snow_depth"] / (_SNOW_DIFFUSIVITY * in_air)
+        depth = jnp.where(drivers["snow_depth"] < 0, 0.0, drivers["snow_depth"])
+        cover["resistance"] = depth / (_SNOW_DIFFUSIVITY * in_air)
     return cover
 
 

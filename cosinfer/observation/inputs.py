@@ -144,6 +144,11 @@ def find_inputs(
         for name, value in defaults.items()
         if name != "mixing_ratio" or setup.reads_air
     ]
+    if "snow_depth" in used and "snow_depth" in model.cover():
+        notes.append(
+            "Snow adds its resistance. Where there is none, snow_depth must be 0 and not blank; below 0 "
+            "it counts as 0. To leave snow out, --ignore it."
+        )
     if basis == "mixed":
         notes.append("No area is given, so the soil is taken to be well mixed, and diffusion plays no part.")
     return Inputs(

@@ -51,7 +51,7 @@ def test_a_sites_budget_applies_both(frosty):
     truth = bare(ci.simulate(site, frozen_factor=0.2, **TRUTH))["flux"].mean()
     found = ci.budget(frosty, site, unit="pmol m-2 s-1")
     assert abs(found.total["mean"] - truth) < min(3.5 * found.total["sd"], 0.1 * abs(truth))
-    assert any("scaled by frozen_factor" in note for note in found._record.notes)
+    assert all(words in repr(found) for words in ("scaled by frozen_factor", "Snow adds its resistance"))
 
 
 def test_a_grids_budget_applies_both(frosty):
@@ -65,7 +65,7 @@ def test_a_grids_budget_applies_both(frosty):
         frosty.summary().loc["frozen_factor", "mean"], rel=0.03
     )
     snowy = frozen.assign(
-        snd=(frozen["porosity"].dims, np.full(frozen["porosity"].shape, 30.0), {"units": "cm"})
+        snow_depth=(frozen["porosity"].dims, np.full(frozen["porosity"].shape, 30.0), {"units": "cm"})
     )
     np.testing.assert_allclose(
         ci.budget(frosty, snowy, **deep).tree["net"],

@@ -106,8 +106,8 @@ def cautions(model: ModelDraws, choice: str | None, experiment: Experiment | Non
     findings = [*departures(model.fit).findings]
     if experiment and (names := _overridden(model, experiment)):
         message = (
-            f"With {listing(names)} changed this is not the soil that was measured, so its discrepancy is left "
-            "out, and the intervals are the process model's alone."
+            f"With {listing(names)} changed this is not the soil that was measured, so its discrepancy is "
+            "left out, and the intervals are the process model's alone."
         )
         return [*findings, Finding("discrepancy.overridden", message, subject=names[0])]
     if experiment is None or "time" not in experiment.frame:
