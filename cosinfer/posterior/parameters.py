@@ -296,6 +296,11 @@ def draw_prior(parameters: Iterable[Parameter], rng: np.random.Generator, n: int
     return {name: v for parameter in parameters for name, v in parameter.sample(_Generated(rng, n)).items()}
 
 
+def covariates_of(parameters: Iterable[Parameter]) -> list[str]:
+    """The columns that their effects read."""
+    return list(dict.fromkeys(effect.column for parameter in parameters for effect in parameter.effects))
+
+
 def priors_of(parameters: Iterable[Parameter]) -> dict[str, Prior]:
     return {name: prior for parameter in parameters for name, prior in parameter.priors().items()}
 

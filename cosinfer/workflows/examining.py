@@ -11,6 +11,7 @@ from cosinfer.base.findings import Finding
 from cosinfer.checks.predictive import GroupMean, group_means, predictive_checks
 from cosinfer.data.vocabulary import column
 from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.parameters import Parameter, covariates_of
 from cosinfer.posterior.pointwise import Batch, pointwise
 from cosinfer.results.fit import spaced
 from cosinfer.sampling.sample import Sample
@@ -39,9 +40,11 @@ def _collect(batches: Iterable[Batch], total: int, rng: np.random.Generator) -> 
     return {name: np.concatenate([arrays.pop(name) for arrays in kept]) for name in list(kept[0])}
 
 
-def _constant_data(experiment: Experiment, row: str) -> dict[str, xr.Variable]:
+def _constant_data(
+    experiment: Experiment, row: str, parameters: Iterable[Parameter]
+) -> dict[str, xr.Variable]:
     variables = {}
-    for name, values in observed_drivers(experiment).items():
+    for name, values in observed_drivers(experiment, covariates_of(parameters)).items():
         if values.dtype.kind == "M":
             times = values.dt.tz_localize(None).to_numpy("datetime64[ns]")
             variables[name] = xr.Variable(row, times, {"time_zone": "UTC" if values.dt.tz else "not stated"})
@@ -105,7 +108,7 @@ def examine(
         "observed_data": xr.Dataset(
             {name: (row, experiment.frame[experiment.observed].to_numpy(), unit)}, rows
         ),
-        "constant_data": xr.Dataset(_constant_data(experiment, row), rows),
+        "constant_data": xr.Dataset(_constant_data(experiment, row, density.specification.parameters), rows),
         "posterior_predictive": xr.Dataset({name: by_draw(terms["replicate"], row, unit)}, sampled),
         "log_likelihood": likelihood,
         "prior_predictive": xr.Dataset(

@@ -54,11 +54,13 @@ def shared_settings(every: list[Given]) -> Given:
     return shared | ({"candidate": candidates} if len(every) > 1 else {})
 
 
-def observed_drivers(experiment: Experiment) -> pd.DataFrame:
+def observed_drivers(experiment: Experiment, covariates: Sequence[str] = ()) -> pd.DataFrame:
     """The readings' drivers and labels, with moisture, porosity and depth where they follow."""
     frame, used, constants = experiment.frame, experiment.inputs.used, experiment.constants
     labels = "time", "group", "series", "closure", *experiment.setup.labels
-    names = dict.fromkeys([*used, *experiment.setup.per_row, f"{experiment.observed}_sd", *labels])
+    names = dict.fromkeys(
+        [*used, *experiment.setup.per_row, f"{experiment.observed}_sd", *labels, *covariates]
+    )
     frame = frame[[name for name in names if name in frame]]
     return with_derived(frame.assign(**{name: constants[name] for name in used if name in constants}))
 

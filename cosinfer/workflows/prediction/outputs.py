@@ -8,6 +8,7 @@ import pandas as pd
 from cosinfer.base.arrays import Draws, Floats, Ints
 from cosinfer.posterior.evaluator import evaluate
 from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.parameters import covariates_of
 from cosinfer.results.records import TableRecord
 from cosinfer.workflows.prediction.departure.correction import Correction, corrections
 from cosinfer.workflows.prediction.draws import ModelDraws
@@ -83,7 +84,7 @@ def _corrected(
 
 def _soils(model: ModelDraws, experiment: Experiment, group: str | None) -> tuple[Ints, pd.DataFrame]:
     """Each condition's position among the soils that the parameters' effects tell apart, and those soils."""
-    covariates = [effect.column for name in experiment.inferred for effect in model.parameters[name].effects]
+    covariates = covariates_of(model.parameters[name] for name in experiment.inferred)
     frame = experiment.conditions.assign(group=group_labels(experiment, group))
     frame = frame[list(dict.fromkeys(["group", *covariates]))]
     return frame.groupby(list(frame), sort=False, dropna=False).ngroup().to_numpy(), frame.drop_duplicates()

@@ -8,6 +8,7 @@ from cosinfer.data.table import Table
 from cosinfer.discrepancy.points import Points, Residuals
 from cosinfer.observation.rows import natural_order
 from cosinfer.posterior.experiment import Experiment
+from cosinfer.posterior.parameters import covariates_of
 from cosinfer.posterior.settings import Settings
 from cosinfer.results.fit import Fit
 from cosinfer.results.records import TableRecord
@@ -30,6 +31,7 @@ def stored_frame(fit: Fit, table: TableRecord) -> pd.DataFrame:
     """The rows that were fitted, with the columns that were read."""
     setup, suffix, columns = table.as_setup(), table.qualified(""), {}
     read = {*table.typical, "time"} - table.constants.keys() | {*setup.per_row, f"{table.observed}_sd"}
+    read |= {*covariates_of(fit._record.parameters)}
     for name, variable in fit.tree["constant_data"].data_vars.items():
         if variable.dims == (table.qualified("row"),):
             column = str(name).removesuffix(suffix)
