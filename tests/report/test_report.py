@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import cosinfer as ci
 from cosinfer.report.page import render
 from tests.budgets.grids import grid
-from tests.helpers import drivers, measured
+from tests.helpers import HERE, drivers, measured
 from tests.warned import FEW_SETS, STRETCHED, allowing
 
 LABELS = ["<b>loam</b>", "=1+1", "$x_$", "_土"]
@@ -67,7 +67,7 @@ def test_the_page_opens_with_the_answer_and_cites_what_was_used(folders):
     assert "meng1996" in (folders / "comparison" / "report.html").read_text(encoding="utf-8")
 
 
-def test_every_figure_draws_on_given_axes_with_units(folders, tmp_path):
+def test_every_figure_draws_on_given_axes_with_units(folders, forest_fit, tmp_path):
     fit, serial, comparison, budget, calibration, jars = (
         ci.load(folders / n) for n in ("fit", "serial", "comparison", "budget", "calibration", "jars")
     )
@@ -81,6 +81,8 @@ def test_every_figure_draws_on_given_axes_with_units(folders, tmp_path):
         "pair": (serial, "f_CA", "P25"),
         "groups": (fit, "P25"),
         "closures": (jars,),
+        "departure": (forest_fit, "time"),
+        "held_out": (ci.load(HERE / "saved" / "2" / "validation"),),
     }
     calls |= dict.fromkeys(("averaged", "candidate_responses", "probabilities"), (comparison,)) | {
         "ranks": (calibration, "f_CA")
