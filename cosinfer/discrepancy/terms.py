@@ -44,12 +44,13 @@ TERMS = {
     "own_slow": "slow drift of each series",
 }
 MOST_OWN_DRIFTS = 64  # series
+SURE = 0.75  # the probability past which an account stands alone
 SETS = 20  # of amplitudes and time scales, which stand for their posterior
 
 
 def sets_with(probability: float) -> int:
-    """How many sets stand for an account. One that is under a third as likely as the other gets none."""
-    return round(SETS * (probability if 0.25 <= probability <= 0.75 else round(probability)))
+    """How many sets stand for an account."""
+    return round(SETS * (probability if 1 - SURE <= probability <= SURE else round(probability)))
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def test_a_budget_from_a_result_adds_up_its_predictions(name):
     drivers, flux = predicted(name)
     hourly = drivers.assign(time=pd.date_range("2024-06-01", periods=len(drivers), freq="h"))
     own = hourly.query("plot == 'a'") if "plot" in hourly else hourly  # one series, so equal weights
-    total = ci.budget(SAVED / name, own, unit="pmol m-2 s-1").total
+    total = ci.budget(SAVED / name, own, unit="pmol m-2 s-1", discrepancy="none").total
     assert total["sd"] > 0
     assert abs(total["mean"] - flux[own.index].mean()) < 0.2 * total["sd"]
 

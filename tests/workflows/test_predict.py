@@ -52,7 +52,7 @@ def test_a_new_observation_includes_the_drift(serial_fit, float64):
     """The interval's ends, put into the exact mixture of normals, give back 5 % and 95 %."""
     table = bare(ci.read("chamber").frame[:30]).drop(columns=["time", "flux"])
     found, draws = (
-        bare(serial_fit.predict(ci.read("chamber").frame[:30])),
+        bare(serial_fit.predict(ci.read("chamber").frame[:30], discrepancy="none")),
         {k: v[:, None] for k, v in serial_fit._draws().items()},
     )
     values = table.to_dict("list") | {name: draws[name] for name in TRUTH}

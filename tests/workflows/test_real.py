@@ -55,7 +55,7 @@ def test_ehhalts_moisture_response_does_not_suit_these_soils():
     }
 
 
-@may_warn("treated as saturated", "volume changed")
+@may_warn("treated as saturated", "volume changed", "soil departs")
 def test_each_moist_jar_agrees_with_its_own_exponential():
     path = real("reji-h2-jars.txt")
     fit = ci.fit(

@@ -7,6 +7,7 @@ import numpy as np
 from cosinfer.base.errors import listing
 from cosinfer.base.findings import Finding
 from cosinfer.checks import verdict
+from cosinfer.discrepancy.terms import SURE
 from cosinfer.results.fit import Fit
 from cosinfer.results.records import FitRow
 from cosinfer.workflows.prediction.departure.learnt import Departure, departures, hand_on
@@ -61,7 +62,7 @@ def _widening(summary: list[FitRow], probability: float) -> list[Finding]:
     wider = [
         row.name for row in summary if row.allowed_q95 - row.allowed_q05 > _MUCH_WIDER * (row.q95 - row.q05)
     ]
-    if probability < 0.5 or not wider:
+    if probability <= SURE or not wider:
         return []
     message = (
         f"The soil departs from the model (probability {probability:.2f}). Allowing for that more than "
