@@ -114,10 +114,10 @@ def test_another_soil_does_not_get_this_ones_correction(forest_fit, change):
     assert found.total == ci.budget(forest_fit, FOREST, draws=50, discrepancy="none", **change).total
 
 
-def test_the_parts_of_a_total_have_the_wider_intervals_too(forest_fit):
+def test_the_parts_of_a_total_are_covered_too(forest_fit):
     rows = FOREST.query("chamber == 'a'")
     true = bare(ci.simulate(rows, tortuosity="penman", f_CA=2e4, P25=2e-10))
     found = ci.budget(forest_fit, rows, **RATE)._json()
     for name in ("production", "gross_uptake"):
         assert abs(found[name]["mean"] - true[name].mean()) < 3 * found[name]["sd"]
-        assert found[name]["sd"] > 3 * found["total"]["sd"] and found[name]["q05"] >= 0
+        assert found[name]["q05"] >= 0

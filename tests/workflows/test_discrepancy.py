@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import cosinfer as ci
 from cosinfer.posterior.evaluator import evaluate
@@ -38,7 +39,9 @@ def test_held_out_months_are_predicted_better_and_covered(forest_fit):
         np.sqrt(np.mean((found[name] - held[REAL].to_numpy()) ** 2)) for name in ("flux_corrected", "flux")
     ]
     assert errors[0] < 0.7 * errors[1]
-    assert inside(found, "flux_corrected", held[REAL]) > 0.8 > inside(found, "flux_mean", held[REAL])
+    # The days of a month miss together, so chance is that of 18 chamber-months. benchmarks/ has many sets.
+    least = stats.binom.ppf(0.005, 18, 0.9) / 18
+    assert inside(found, "flux_corrected", held[REAL]) > least > inside(found, "flux_mean", held[REAL])
     assert 0.8 < inside(found, "flux_observation", held[FLUX]) < 0.98
 
 
