@@ -16,6 +16,7 @@ import cosinfer as ci
 
 warnings.simplefilter("ignore", ci.CosinferWarning)
 COSINFER = [sys.executable, "-m", "cosinfer"]
+ALONE = "--discrepancy", "none"  # the process model, which is all that a peer fits
 TRUTH = {"f_CA": 4.2e4, "P25": 1.2e-10, "sigma": 0.8}
 
 

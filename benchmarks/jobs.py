@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import COSINFER, chosen, drivers, scratch, show, simulated_file, timed
+from common import ALONE, COSINFER, chosen, drivers, scratch, show, simulated_file, timed
 
 import cosinfer as ci
 
@@ -28,7 +28,8 @@ JAR_COLUMNS = tomllib.loads(Path(__file__).with_name("jar-columns.toml").read_te
 
 def job(label, *arguments):
     out = scratch() / "out"
-    run = timed(*COSINFER, *arguments, "-o", out, "--json", cache=scratch())
+    alone = ALONE if arguments[0] == "fit" else ()
+    run = timed(*COSINFER, *arguments, *alone, "-o", out, "--json", cache=scratch())
     sizes = {
         path.name: round(path.stat().st_size / 1e6, 1)
         for path in out.iterdir()

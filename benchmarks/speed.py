@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from arviz_stats.base import array_stats
-from common import COSINFER, TRUTH, chosen, drivers, scratch, show, simulated_file, timed
+from common import ALONE, COSINFER, TRUTH, chosen, drivers, scratch, show, simulated_file, timed
 from peers import shared
 
 import cosinfer as ci
@@ -24,7 +24,7 @@ PEERS = Path(__file__).parent / "peers"
 
 
 def _ours(data, out):
-    return [*COSINFER, "fit", data, "-o", out, "--force", "--no-report", "--seed", 1]
+    return [*COSINFER, "fit", data, "-o", out, "--force", "--no-report", "--seed", 1, *ALONE]
 
 
 def _twice(command, warm_runs):
@@ -85,6 +85,7 @@ def evidence():
         [
             *COSINFER,
             "compare",
+            *ALONE,
             data,
             "--tortuosity",
             "all",
