@@ -84,7 +84,7 @@ PEAT, SAND = soil(0.85, 0.75, 0), soil(0.42, 0.38, 1)
 POROSITY = {"porosity": "normal(0.45, 0.1)"}
 
 
-@may_warn(SIMULATED, "each have their own noise")
+@may_warn(SIMULATED, "each have their own noise", "With porosity changed")
 def test_a_porosity_is_bounded_by_the_tables_that_infer_it():
     fit = ci.fit(
         {"peat": PEAT, "sand": SAND}, table=[{"name": "peat", "set": {"porosity": 0.85}}], prior=POROSITY
