@@ -29,6 +29,18 @@ def natural_order(labels: Iterable[str]) -> list[str]:
     return sorted(set(labels), key=lambda label: (re.sub(r"\d+", lambda m: m[0].zfill(20), label), label))
 
 
+def series_of(frame: pd.DataFrame) -> pd.Series:
+    """Each row's series; "" where it has none."""
+    labels: pd.Series = frame.get("series", pd.Series("", frame.index)).fillna("")
+    return labels
+
+
+def stated_variance(frame: pd.DataFrame, observed: str) -> Floats:
+    """The variance that the table gives for each reading; 0 where it gives none."""
+    sd: Floats = frame.get(f"{observed}_sd", pd.Series(0.0, frame.index)).fillna(0).to_numpy()
+    return sd**2
+
+
 def days_since_last(ordered: pd.DataFrame) -> Floats:
     """Days since the row before, in rows sorted by series and time; infinite where a series starts."""
     gap: Floats = (ordered["time"].diff() / pd.Timedelta(days=1)).to_numpy(copy=True)

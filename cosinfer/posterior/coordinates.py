@@ -72,12 +72,6 @@ class Coordinates(NamedTuple):
     width: Floats
 
 
-def _on_line(prior: Prior) -> tuple[float, float]:
-    """The prior's centre and sd in its coordinate."""
-    low, middle, high = prior.link.to_line(prior.quantile([0.16, 0.5, 0.84]))
-    return middle, (high - low) / 2
-
-
 def _numbers(priors: list[Prior]) -> Floats:
     return np.array([[p.a, p.b, p.low, p.high, math.log(p.mass), _NO_KNEE] for p in priors])
 
@@ -86,7 +80,7 @@ def _untuned(parameter: Parameter, groups: Groups) -> GroupTuning:
     size, link = len(groups.labels), parameter.link
     return GroupTuning(
         bounds=np.array([link.low, link.high]),
-        median=np.array([*_on_line(parameter.prior), parameter.prior.link == link]),
+        median=np.array([*parameter.prior.on_line(parameter.prior.link), parameter.prior.link == link]),
         precision=np.zeros(size),
         pull=np.zeros(size),
         knee=np.full(size, np.inf),
@@ -108,11 +102,15 @@ def lay_out(parameters: list[Parameter]) -> Coordinates:
             pair = [priors.pop(parameter.intercept), priors.pop(f"{parameter.name}_spread")]
             add(parameter.name, pair, len(groups.labels), parameter.link.name, producing)
             tuning[parameter.name] = tuning[parameter.name]._replace(groups=_untuned(parameter, groups))
-            lines += [(0.0, 1.0), _on_line(groups.spread), *[(0.0, 1.0)] * len(groups.labels)]
+            lines += [
+                (0.0, 1.0),
+                groups.spread.on_line(groups.spread.link),
+                *[(0.0, 1.0)] * len(groups.labels),
+            ]
         for name, prior in priors.items():
             size = len(parameter.series) if name == parameter.name else 0
             add(name, [prior], size, None, producing and name == parameter.name)
-            lines += [_on_line(prior)] * max(size, 1)
+            lines += [prior.on_line(prior.link)] * max(size, 1)
     centre, width = np.reshape(lines, (-1, 2)).T
     return Coordinates(tuple(blocks), tuning, centre, width)
 

@@ -67,6 +67,11 @@ class Prior:
     def within(self, low: float, high: float) -> "Prior":
         return replace(self, low=max(self.low, low), high=min(self.high, high))
 
+    def on_line(self, link: Link) -> tuple[float, float]:
+        """Its centre and sd on the scale of a link."""
+        low, middle, high = link.to_line(self.quantile([0.16, 0.5, 0.84]))
+        return middle, (high - low) / 2
+
     def widened(self, factor: float) -> "Prior":
         """The sd times `factor`. A uniform prior states hard limits, and stays as it is."""
         return self if self.family.endswith("uniform") else replace(self, b=self.b * factor)

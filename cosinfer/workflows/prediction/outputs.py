@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cosinfer.base.arrays import Draws, Floats, Ints
+from cosinfer.observation.rows import stated_variance
 from cosinfer.posterior.evaluator import evaluate
 from cosinfer.posterior.experiment import Experiment
 from cosinfer.posterior.parameters import covariates_of
@@ -34,16 +35,11 @@ def _noise_values(model: ModelDraws, table: TableRecord) -> tuple[Draws, tuple[s
     return values, labels
 
 
-def _stated_variance(table: TableRecord, frame: pd.DataFrame) -> Floats:
-    sd: Floats = frame.get(f"{table.observed}_sd", pd.Series(0.0, frame.index)).fillna(0).to_numpy()
-    return sd**2
-
-
 def _new_readings(
     model: ModelDraws, table: TableRecord, outputs: Draws, frame: pd.DataFrame, rng: np.random.Generator
 ) -> Floats:
     """(draws, rows), with the noise of one fitted table."""
-    (values, labels), stated = _noise_values(model, table), _stated_variance(table, frame)
+    (values, labels), stated = _noise_values(model, table), stated_variance(frame, table.observed)
     series = pd.Index(labels, dtype=object).get_indexer(frame.get("series", pd.Series("", frame.index)))
     return table.as_noise().new_readings(
         rng, outputs[table.observed], outputs["gross"], stated, values, series
@@ -71,7 +67,7 @@ def _corrected(
             continue
         present, table = part.draws[~part.absent], part.table
         if table.observed == observed:
-            stated, values = _stated_variance(table, frame), _noise_values(model, table)[0]
+            stated, values = stated_variance(frame, table.observed), _noise_values(model, table)[0]
             white = table.as_noise().white_noise(
                 rng, outputs[observed].shape, outputs["gross"], stated, values
             )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cosinfer.base.arrays import Bools, Draws, Floats
 from cosinfer.base.checkpoint import Arrays, Checkpoint
+from cosinfer.observation.rows import series_of
 from cosinfer.observation.setup import Units
 from cosinfer.posterior.density import Density
 from cosinfer.posterior.experiment import Experiment
@@ -18,7 +19,6 @@ from cosinfer.workflows.fitting import make_fit
 from cosinfer.workflows.prediction.draws import from_fits
 from cosinfer.workflows.prediction.outputs import output_chunks
 from cosinfer.workflows.validation.baselines import regression
-from cosinfer.workflows.validation.folds import series_of
 
 PREDICTORS = "corrected model", "process model", "regression", "mean"
 _MOST_VALUES, _FEWEST_DRAWS, _MOST_DRAWS = 1e7, 200, 1000

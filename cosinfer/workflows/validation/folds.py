@@ -8,7 +8,7 @@ import pandas as pd
 
 from cosinfer.base.arrays import Bools
 from cosinfer.base.errors import InputError, choose, count
-from cosinfer.observation.rows import natural_order
+from cosinfer.observation.rows import natural_order, series_of
 
 _FOLDS, _FEWEST_BLOCKS, _FEWEST_ROWS = 5, 6, 10
 _PERIODS = {"M": "months", "W": "weeks", "D": "days", "h": "hours"}
@@ -23,11 +23,6 @@ class Scheme:
     scored: int  # how many of the folds are; the others only show how far the parameters move
     blocks: pd.Series  # each row's label: the rows of one series with one label make a total
     description: str
-
-
-def series_of(frame: pd.DataFrame) -> pd.Series:
-    labels: pd.Series = frame.get("series", pd.Series("", frame.index)).fillna("")
-    return labels
 
 
 def _units(frame: pd.DataFrame) -> pd.Series:

@@ -69,16 +69,14 @@ class Linearisation:
             for level in range(bool(parameter.groups), len(self.levels(parameter)))
         ]
 
-    @staticmethod
-    def _on_line(parameter: Parameter) -> tuple[float, float]:
-        low, middle, high = parameter.link.to_line(parameter.prior.quantile([0.16, 0.5, 0.84]))
-        return middle, (high - low) / 2
-
     def prior(self) -> Gaussian:
         """The fit's own priors, as a normal on each link's scale, with each spread at its median."""
         means, factors = [np.zeros(0)], [np.zeros((0, 0))]
         for parameter in self.parameters:
-            (centre, sd), levels = self._on_line(parameter), parameter.link.to_line(self.levels(parameter))
+            (centre, sd), levels = (
+                parameter.prior.on_line(parameter.link),
+                parameter.link.to_line(self.levels(parameter)),
+            )
             spread = self.point[f"{parameter.name}_spread"][0] if parameter.groups else 0.0
             factor = spread * np.eye(len(levels))
             factor[:, 0] = sd
@@ -109,7 +107,7 @@ class Linearisation:
 
         base, slopes = outputs({}), []
         for parameter in parameters:
-            link, step = parameter.link, _STEP * self._on_line(parameter)[1]
+            link, step = parameter.link, _STEP * parameter.prior.on_line(parameter.link)[1]
             moved = outputs({parameter.name: link.from_line(link.to_line(values[parameter.name]) + step)})
             slopes.append({name: (moved[name] - base[name]) / step for name in base})
         shape = len(parameters), len(experiment.frame)

@@ -6,7 +6,7 @@ import pandas as pd
 from cosinfer.base.arrays import Floats
 from cosinfer.data.table import Table
 from cosinfer.discrepancy.points import Points, Residuals
-from cosinfer.observation.rows import natural_order
+from cosinfer.observation.rows import natural_order, series_of, stated_variance
 from cosinfer.posterior.experiment import Experiment
 from cosinfer.posterior.parameters import covariates_of
 from cosinfer.posterior.settings import Settings
@@ -61,13 +61,12 @@ def residuals_of(fit: Fit, linearisation: Linearisation, table: TableRecord) -> 
         for name in noise.inputs(setup)
         if name not in noise.per_series
     }
-    stated = frame.get(f"{table.observed}_sd", pd.Series(0.0, frame.index)).fillna(0).to_numpy() ** 2
+    stated = stated_variance(frame, table.observed)
     rng, expected = np.random.default_rng(0), linear.outputs[table.observed]
     misses = frame[table.observed].to_numpy() - expected
     white = np.asarray(noise.variance(stated, linear.outputs["gross"], values))
-    white = white / np.asarray(
-        noise.reweigh(1.0, misses**2 / white, dict(values))
-    )  # an outlier counts little
+    weight = noise.reweigh(1.0, misses**2 / white, dict(values))  # an outlier counts little
+    white = white / np.asarray(weight)
     inputs = {name: point[name][0] for name in experiment.inferred if not point[name][0].ndim}
     drivers = {name: experiment.by_row(value) for name, value in {**inputs, **experiment.values()}.items()}
 
@@ -80,7 +79,7 @@ def residuals_of(fit: Fit, linearisation: Linearisation, table: TableRecord) -> 
     first = experiment.first_rows(units)
     # Signs at random give the variance exactly for readings that stand alone, and well enough for closures.
     signs = rng.choice([-1.0, 1.0], (_PROBES if setup.start_prior else 1, len(frame)))
-    labels = units.get("series", pd.Series("", units.index)).fillna("")
+    labels = series_of(units)
     series = natural_order(labels)
     points = Points(
         loading=exchange(linear.outputs["activity"]),
